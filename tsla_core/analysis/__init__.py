@@ -1,0 +1,1 @@
+"""Tuning, tidying, refitting, stability, validation and simulation."""

@@ -1,0 +1,1 @@
+"""Code systems and custom hierarchies."""

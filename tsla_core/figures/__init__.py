@@ -1,0 +1,1 @@
+"""One tree layout, its renderers, and the other exports."""

@@ -1,0 +1,1 @@
+"""Files to tables to a Cohort, with an audit of what was changed."""

@@ -1,0 +1,23 @@
+"""Where the dashboard's files and the per-user cache lie."""
+
+import os
+from pathlib import Path
+
+from platformdirs import user_cache_path
+
+_PACKAGE = Path(__file__).resolve().parent
+
+APP_DIR = _PACKAGE / "_app" if (_PACKAGE / "_app" / "app.py").is_file() else _PACKAGE.parent
+"""Holds app.py, pages/ and data/: inside the package when installed, beside it in a checkout."""
+
+DATA_DIR = APP_DIR / "data"
+
+
+def cache_dir(name: str) -> Path | None:
+    """A writable folder for compiled kernels or parsed code sets, or None. Never for patient data."""
+    folder = Path(os.environ.get("TSLA_CACHE") or user_cache_path("tsla-explorer", appauthor=False)) / name
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError:
+        return None
+    return folder if os.access(folder, os.W_OK) else None

@@ -1,0 +1,1 @@
+"""The TSLA model: expansion, solver, prediction and the pattern."""

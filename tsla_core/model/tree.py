@@ -1,0 +1,96 @@
+"""The tree of native nodes that one fit works on."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from tsla_core.arrays import Bools, Ints
+from tsla_core.codes.hierarchy import lineage
+from tsla_core.intake.cohort import Cohort
+
+OWN_LEAF = " (NFS)"
+"""Ends the name of the leaf that a code gets under its own node when its descendants are used too."""
+
+
+@dataclass(frozen=True, eq=False)
+class Tree:
+    """Native nodes, breadth first: node 0 is the root and siblings are neighbours. No patient rows.
+
+    Codes that nobody has are left out. A chain of only children is one node, named after its lowest.
+    """
+
+    code: tuple[str, ...]  # unique
+    description: tuple[str, ...]
+    parent: Ints  # -1 for the root
+    column: Ints  # a leaf's column of Cohort.x; -1 for other nodes
+    n_patients: Ints
+    n_cases: Ints | None  # None for a continuous outcome
+
+    def __len__(self) -> int:
+        return len(self.code)
+
+    @cached_property
+    def index(self) -> dict[str, int]:
+        return {code: node for node, code in enumerate(self.code)}
+
+    @cached_property
+    def first_child(self) -> Ints:
+        """The children of u are first_child[u] up to first_child[u + 1]."""
+        return np.searchsorted(self.parent, np.arange(len(self) + 1))
+
+    @cached_property
+    def is_leaf(self) -> Bools:
+        return self.column >= 0
+
+    @cached_property
+    def levels(self) -> tuple[slice, ...]:
+        """The nodes of each depth, from the root down."""
+        edges = [0, 1]
+        while edges[-1] < len(self):
+            edges.append(int(self.first_child[edges[-1]]))
+        return tuple(map(slice, edges, edges[1:]))
+
+    def children(self, node: int) -> range:
+        return range(self.first_child[node], self.first_child[node + 1])
+
+    def plain_code(self, node: int) -> str:
+        """The code as it stands in the data, without the mark of a "not further specified" leaf."""
+        code, parent = self.code[node], self.parent[node]
+        return self.code[parent] if parent >= 0 and code == self.code[parent] + OWN_LEAF else code
+
+
+def grow_tree(cohort: Cohort, used: Bools) -> tuple[Tree, sparse.csc_array]:
+    """The tree of the columns marked `used`, and its indicators: patients × nodes, the "or" of the codes."""
+    hierarchy = cohort.hierarchy
+    columns = np.flatnonzero(used)
+    column_of = dict(zip(cohort.code_nodes[columns].tolist(), columns.tolist(), strict=True))
+    below: dict[int, list[int]] = {}
+    for node in np.unique(lineage(hierarchy.parent, cohort.code_nodes[columns]).indices)[1:].tolist():
+        below.setdefault(int(hierarchy.parent[node]), []).append(node)
+
+    code, description, parent, column = [], [], [], []
+    queue = [(0, -1, False)]
+    for position, (node, above, own_leaf) in enumerate(queue):  # the queue grows as it is read
+        while node not in column_of and len(below[node]) == 1:
+            node = below[node][0]
+        children = [] if own_leaf else below.get(node, [])
+        text = hierarchy.description[node]
+        code.append(hierarchy.code[node] + OWN_LEAF * own_leaf)
+        description.append(", ".join(filter(None, [text, "not further specified"])) if own_leaf else text)
+        parent.append(above)
+        column.append(-1 if children else column_of[node])
+        if children and node in column_of:
+            queue.append((node, position, True))
+        queue.extend((child, position, False) for child in children)
+
+    parents, leaf_columns = np.array(parent, np.int32), np.array(column, np.int32)
+    leaf_of = np.full(len(cohort.codes), -1)
+    leaf_of[leaf_columns[leaf_columns >= 0]] = np.flatnonzero(leaf_columns >= 0)
+    indicators = (cohort.x @ lineage(parents, leaf_of)).tocsc()
+    n_cases = None
+    if cohort.family == "binomial":
+        n_cases = np.diff(indicators[np.flatnonzero(cohort.y == 1)].indptr)
+    tree = Tree(tuple(code), tuple(description), parents, leaf_columns, np.diff(indicators.indptr), n_cases)
+    return tree, indicators
