@@ -1,0 +1,103 @@
+"""Prediction for new patients, whose codes may never have been seen."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+from scipy.special import expit
+
+from tsla_core.arrays import Floats
+from tsla_core.codes.hierarchy import lineage
+from tsla_core.errors import InputError
+from tsla_core.intake.cohort import Cohort, Family
+from tsla_core.model.kernels.subsets import products
+from tsla_core.model.problem import Problem
+from tsla_core.model.solver import Fit
+from tsla_core.model.tree import OWN_LEAF
+
+
+@dataclass(frozen=True)
+class Predictor:
+    """η = intercept + covariates + Σ coefficient × the product of the named nodes' indicators.
+
+    The coefficients are the signed γ, so a new code gets the b of its nearest known ancestor. Where
+    `known_codes` is given (nothing merges, or rare codes were screened out), other codes count for nothing.
+    """
+
+    family: Family
+    intercept: float
+    covariates: Mapping[str, float]
+    terms: tuple[tuple[str, ...], ...]
+    coefficients: tuple[float, ...]
+    known_codes: tuple[str, ...] | None = None
+
+    def linear(self, cohort: Cohort) -> Floats:
+        if missing := [name for name in self.covariates if name not in cohort.z_names]:
+            raise InputError(f"The model needs the covariate '{missing[0]}', which these patients lack.")
+        effects = np.array([self.covariates.get(name, 0.0) for name in cohort.z_names])
+        columns = _term_columns(cohort, self.terms, self.known_codes)
+        return self.intercept + cohort.z @ effects + columns @ np.array(self.coefficients)
+
+    def predict(self, cohort: Cohort) -> Floats:
+        """The probability of being a case, or the expected outcome."""
+        return expit(self.linear(cohort)) if self.family == "binomial" else self.linear(cohort)
+
+
+def predictor_of(problem: Problem, fit: Fit) -> Predictor:
+    terms, coefficients, known = _terms(problem, [fit])
+    covariates = dict(zip(problem.cohort.z_names, fit.covariate_effects.tolist(), strict=True))
+    values = tuple(coefficients[:, 0].tolist())
+    return Predictor(problem.cohort.family, fit.intercept, covariates, terms, values, known)
+
+
+def linear_predictors(problem: Problem, fits: Sequence[Fit], cohort: Cohort) -> Floats:
+    """Patients × fits, for fits at one α and patients with the problem's covariates."""
+    terms, coefficients, known = _terms(problem, fits)
+    return _term_columns(cohort, terms, known) @ coefficients + covariate_part(fits, cohort)
+
+
+def covariate_part(fits: Sequence[Fit], cohort: Cohort) -> Floats:
+    effects = np.column_stack([fit.covariate_effects for fit in fits])
+    return np.array([fit.intercept for fit in fits]) + cohort.z @ effects
+
+
+def _terms(
+    problem: Problem, fits: Sequence[Fit]
+) -> tuple[tuple[tuple[str, ...], ...], Floats, tuple[str, ...] | None]:
+    tree, design = problem.tree, problem.design
+    gamma = design.gamma(np.column_stack([fit.b for fit in fits]))
+    used = np.flatnonzero(gamma.any(axis=1))
+    terms = tuple(tuple(tree.code[node] for node in design.members[j]) for j in used.tolist())
+    signs = np.array([1.0 if len(term) % 2 else -1.0 for term in terms])
+    known = None
+    if fits[0].alpha == 0 or problem.options.min_prevalence > 0:
+        known = tuple(problem.cohort.codes[j] for j in tree.column[tree.is_leaf].tolist())
+    return terms, gamma[used] * signs[:, None], known
+
+
+def _term_columns(
+    cohort: Cohort, terms: Sequence[tuple[str, ...]], known_codes: Sequence[str] | None
+) -> sparse.csc_array:
+    hierarchy, nodes = cohort.hierarchy, cohort.code_nodes
+    if known_codes is not None:
+        known = set(known_codes)
+        nodes = np.where([code in known for code in cohort.codes], nodes, -1)
+    # Columns: each node's branch, then each node's own code, then one for names that nobody here has.
+    size = len(hierarchy)
+    own = lineage(np.full(size + 1, -1), nodes)
+    reach = sparse.hstack([lineage(hierarchy.parent, nodes), own], format="csc")
+
+    def column(name: str) -> int:
+        if name not in hierarchy.index and name.endswith(OWN_LEAF):
+            return size + hierarchy.index.get(name.removesuffix(OWN_LEAF), size)
+        return hierarchy.index.get(name, 2 * size)
+
+    named = np.array([column(name) for term in terms for name in term], np.int64)
+    needed, members = np.unique(named, return_inverse=True)
+    indicators = (cohort.x @ reach[:, needed]).tocsc()
+    start = np.cumsum([0, *map(len, terms)])
+    indptr, rows = products(
+        indicators.indptr.astype(np.int64), indicators.indices.astype(np.int32), start, members
+    )
+    return sparse.csc_array((np.ones(len(rows), np.float32), rows, indptr), shape=(cohort.n, len(terms)))

@@ -1,0 +1,178 @@
+"""One cohort, expanded once and ready to be fitted at any α and λ."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from tsla_core.arrays import Bools, Floats, Ints
+from tsla_core.errors import InputError
+from tsla_core.intake.cohort import Cohort
+from tsla_core.model.expansion import Design, expand
+from tsla_core.model.kernels.values import Penalty
+from tsla_core.model.options import ModelOptions
+from tsla_core.model.pattern import Pattern, make_pattern
+from tsla_core.model.solver import Fit, Solver, ungrouped
+from tsla_core.model.spg import fit_spg
+from tsla_core.model.tree import Tree, grow_tree
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    cohort: Cohort
+    options: ModelOptions
+    tree: Tree
+    design: Design
+    solver: Solver
+    l1_weights: Floats
+    warnings: tuple[str, ...]
+    _lambda_max: dict[float, float] = field(default_factory=dict, repr=False)
+
+    @cached_property
+    def group_weights(self) -> Floats:
+        sizes = self.design.group_sizes
+        if self.options.group_weights == "relative":
+            return np.sqrt(sizes / sizes.max())
+        widest = int(np.diff(self.tree.first_child).max())
+        if widest > 200:
+            raise InputError(
+                f"The paper's group weights divide by 2^k − 1, and a branch here has k = {widest} children. "
+                "Use the relative weights."
+            )
+        return np.sqrt(sizes / (2.0 ** max(widest, 1) - 1))
+
+    def unit_penalty(self, alpha: float) -> Penalty:
+        """The penalty at λ = 1."""
+        if not 0 <= alpha <= 1:
+            raise InputError(f"α lies from 0 to 1, not at {alpha}.")
+        l1, no_ridge, design = (1 - alpha) * self.l1_weights, np.zeros(len(self.l1_weights)), self.design
+        if alpha == 0:
+            return ungrouped(l1, no_ridge)
+        return Penalty(design.group_start, design.group_parent, alpha * self.group_weights, l1, no_ridge)
+
+    def lambda_max(self, alpha: float) -> float:
+        """The λ below which the first effect enters."""
+        if alpha not in self._lambda_max:
+            self._lambda_max[alpha] = max(self.solver.lambda_max(self.unit_penalty(alpha)), 1e-12)
+        return self._lambda_max[alpha]
+
+    def fit(self, alpha: float, lam: float, warm: Fit | None = None) -> Fit:
+        """The optimum at α and λ. A fit of this problem at the same α, given as `warm`, speeds it up."""
+        if not 0 < lam < np.inf:
+            raise InputError(f"λ is a number above 0, not {lam}.")
+        alpha, lam, unit, tol = float(alpha), float(lam), self.unit_penalty(alpha), self.options.tol
+        if self.options.solver == "spg":
+            return fit_spg(self.solver, self.design, unit, alpha, lam, tol)
+        if warm is not None and (warm.alpha != alpha or lam >= self.lambda_max(alpha)):
+            warm = None
+        return self.solver.fit(unit, alpha, lam, tol, warm)
+
+    def path(self, alpha: float, lambdas: Sequence[float] | Floats) -> Iterator[Fit]:
+        """A fit at each λ, each started from the one before."""
+        fit = None
+        for lam in lambdas:
+            yield (fit := self.fit(alpha, lam, fit))
+
+    def open_groups(self, fit: Fit, threshold: bool = True) -> Bools:
+        """For each group, the root's first: is γ_g ≠ 0, and its share of the penalty above 1/|G|?"""
+        squares = np.add.reduceat(self.design.gamma(fit.b) ** 2, self.design.group_start[:-1])
+        shares = self.group_weights * np.sqrt(squares)
+        return shares > (shares.mean() if threshold and len(shares) > 1 else 0)
+
+    def read(self, fit: Fit, threshold: bool = True) -> Pattern:
+        tree, effect = self.tree, fit.b[self.design.native]
+        is_open = ~tree.is_leaf
+        if fit.alpha > 0:
+            is_open[~tree.is_leaf] = self.open_groups(fit, threshold)[1:]
+        # A feature whose codes all have β = 0 is dropped, whatever its head's b.
+        has_effect = tree.is_leaf & (effect != 0)
+        for level in reversed(tree.levels[1:]):
+            parents = tree.parent[level]
+            has_effect[parents[has_effect[level] & ~is_open[parents]]] = True
+        return make_pattern(tree, is_open, effect * has_effect, self.cohort.x, self.cohort.y)
+
+
+def lambda_grid(largest: float, count: int = 30, lowest_ratio: float = 0.02) -> Floats:
+    return largest * np.geomspace(1, lowest_ratio, count)
+
+
+def prepare(cohort: Cohort, options: ModelOptions | None = None) -> Problem:
+    """Screen the codes, grow and expand the tree. The outcome plays no part in these."""
+    options = options or ModelOptions()
+    if np.ptp(cohort.y) == 0:
+        raise InputError(
+            f"All {cohort.n:,} patients have the same '{cohort.outcome}', so nothing can be fitted."
+        )
+    tree, indicators = grow_tree(cohort, screen(cohort, options))
+    design = expand(tree, indicators)
+    del indicators
+    x = design.x
+    squares = np.zeros(x.shape[1])
+    filled = np.diff(x.indptr) > 0
+    squares[filled] = np.add.reduceat(x.data**2, x.indptr[:-1][filled], dtype=np.float64)
+
+    z, y, weight = cohort.z, cohort.y, row_weights(cohort, options)
+    first, group = _equal_rows(cohort)
+    if len(first) < 0.85 * cohort.n:
+        x, z, y, weight = x[first], z[first], y[first], np.bincount(group, weight)
+    solver = Solver(x, z, y, weight, cohort.family == "binomial")
+    warnings = _warnings(cohort, tree, design, solver)
+    return Problem(cohort, options, tree, design, solver, np.sqrt(squares / cohort.n), warnings)
+
+
+def screen(cohort: Cohort, options: ModelOptions) -> Bools:
+    """The columns that enter the model."""
+    counts = np.bincount(cohort.x.indices, minlength=len(cohort.codes))
+    if not counts.any():
+        raise InputError("No patient has any code. Check which columns hold the diagnoses.")
+    used = (counts > 0) & (counts / cohort.n >= options.min_prevalence)
+    if not used.any():
+        raise InputError(
+            f"No code reaches a prevalence of {options.min_prevalence:.2%}: the commonest has "
+            f"{counts.max() / cohort.n:.2%}. Lower the screen."
+        )
+    return used
+
+
+def row_weights(cohort: Cohort, options: ModelOptions) -> Floats:
+    """What each patient's loss is multiplied by."""
+    if options.class_weights is None:
+        return np.full(cohort.n, 1 / cohort.n)
+    if cohort.family != "binomial":
+        raise InputError("Class weights need an outcome with cases and controls, and this one is continuous.")
+    share = cohort.y.mean()
+    pair = (0.5 / (1 - share), 0.5 / share) if options.class_weights == "balanced" else options.class_weights
+    return np.where(cohort.y == 1, pair[1], pair[0]) / cohort.n
+
+
+def _equal_rows(cohort: Cohort) -> tuple[Ints, Ints]:
+    """One row of each set with equal codes, covariates and outcome, and each row's set, by a 64-bit hash."""
+    keys = np.random.default_rng(0).integers(2**64, size=len(cohort.codes), dtype=np.uint64)
+    running = np.concatenate([np.zeros(1, np.uint64), np.cumsum(keys[cohort.x.indices])])
+    table = pd.DataFrame(np.column_stack([cohort.y, cohort.z])).assign(
+        codes=np.diff(running[cohort.x.indptr])
+    )
+    group = pd.factorize(pd.util.hash_pandas_object(table, index=False).to_numpy())[0]
+    return np.unique(group, return_index=True)[1], group
+
+
+def _warnings(cohort: Cohort, tree: Tree, design: Design, solver: Solver) -> tuple[str, ...]:
+    warnings = []
+    if design.limited:
+        names = ", ".join(tree.code[node] for node in design.limited[:12])
+        more = f" and {len(design.limited) - 12} more" if len(design.limited) > 12 else ""
+        warnings.append(
+            f"Patients have too many combinations of diagnoses under {names}{more} to model each one, "
+            "so only the common pairs get a term of their own there. Merging is still exact."
+        )
+    if solver.redundant:
+        names = ", ".join(f"'{cohort.z_names[j]}'" for j in solver.redundant)
+        warnings.append(f"Left out, because it is constant or follows from the other covariates: {names}.")
+    if solver.separated:
+        warnings.append(
+            "The covariates alone predict some patients' outcome perfectly (a category may have no cases), "
+            "so their penalised odds ratios are not finite. Read the refitted ones."
+        )
+    return tuple(warnings)
