@@ -1,5 +1,6 @@
 """A hierarchy of codes as plain arrays."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -7,6 +8,8 @@ import numpy as np
 from scipy import sparse
 
 from tsla_core.arrays import Ints
+
+ROOT = "All"
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,6 +23,7 @@ class Hierarchy:
     code: tuple[str, ...]
     description: tuple[str, ...]
     parent: Ints  # -1 for the root
+    categories: frozenset[str] = frozenset()  # the level of the usual roll-up, such as F31
 
     def __len__(self) -> int:
         return len(self.code)
@@ -27,6 +31,30 @@ class Hierarchy:
     @cached_property
     def index(self) -> dict[str, int]:
         return {code: node for node, code in enumerate(self.code)}
+
+    @cached_property
+    def category(self) -> Ints:
+        """For each node, the category in which it lies, or else the node itself."""
+        category = np.arange(len(self))
+        for node, above in enumerate(self.parent.tolist()):
+            if above >= 0 and self.code[category[above]] in self.categories:
+                category[node] = category[above]
+        return category
+
+
+def from_parents(
+    parent: Mapping[str, str], description: Mapping[str, str], root: str, categories: frozenset[str]
+) -> Hierarchy:
+    """The hierarchy of a tree that is known to be sound. Siblings keep the order of `parent`."""
+    below: dict[str, list[str]] = {}
+    for code, above in parent.items():
+        below.setdefault(above, []).append(code)
+    codes, parents = [root], [-1]
+    for node, code in enumerate(codes):  # the list grows as it is read
+        codes.extend(below.get(code, ()))
+        parents.extend([node] * (len(codes) - len(parents)))
+    texts = tuple(description.get(code, "") for code in codes)
+    return Hierarchy(tuple(codes), texts, np.array(parents, np.int32), categories)
 
 
 def lineage(parent: Ints, nodes: Ints) -> sparse.csr_array:

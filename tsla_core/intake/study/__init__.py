@@ -1,1 +1,1 @@
-"""From files to a study's cohort: dated records, matched controls, and the Source that holds every choice."""
+"""From dated records to a cohort: index dates, look-back windows and matched controls."""

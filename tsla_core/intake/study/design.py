@@ -6,6 +6,7 @@ from math import isfinite
 from typing import Literal
 
 from tsla_core.errors import InputError
+from tsla_core.typed import check_fields
 
 DateOrder = Literal["dmy", "mdy", "ymd"]
 
@@ -15,11 +16,10 @@ MOST_CONTROLS = 100
 
 @dataclass(frozen=True)
 class StudyDesign:
-    """`StudyDesign(**dataclasses.asdict(design))` gives the design again, also by way of JSON.
+    """Days are whole calendar days, so a code on the index date never counts.
 
     date: the column with each code's date. It may stand in the patient table, if that has a row a visit.
     index_date: the patient table's column with the index date.
-    person: the patient table's column that names the patient, if its id names a visit.
     lookback_days, gap_days: a code counts from index − lookback_days up to the day before index − gap_days.
     min_dates: on how many separate dates in that window a patient must have the code.
     outcome_codes: codes, branches (T14.91), ranges (X71-X83) or patterns (T39.?X2*) that make a case.
@@ -31,12 +31,11 @@ class StudyDesign:
     match_on: columns in which a control equals the case; `match_within` gives a numeric one a tolerance.
     visit_days: a control has a visit at most this many days before or after the index date.
     date_order: how to read 01/02/2020 where the data leaves it open.
-    bad_dates: what to do with a cell that is no date: refuse the data, or treat the cell as empty.
+    bad_dates: "ignore" leaves out codes and patients whose date is empty or unreadable.
     """
 
     date: str
     index_date: str | None = None
-    person: str | None = None
     lookback_days: int | None = None
     gap_days: int = 0
     min_dates: int = 1
@@ -50,29 +49,16 @@ class StudyDesign:
     visit_days: int = 30
     seed: int = 0
     date_order: DateOrder | None = None
-    bad_dates: Literal["refuse", "ignore"] = "refuse"
+    bad_dates: Literal["ignore"] | None = None
 
     def __post_init__(self) -> None:
-        for name in ("outcome_codes", "match_on"):
-            object.__setattr__(self, name, _names(name, getattr(self, name)))
-        self._check_columns()
+        check_fields(self)
         self._check_numbers()
         self._check_combination()
 
     @property
     def needs_history(self) -> bool:
         return self.require_history or self.matched or bool(self.outcome_codes)
-
-    def _check_columns(self) -> None:
-        if not isinstance(self.date, str) or not self.date:
-            raise InputError("Dated records need the column that holds each code's date.")
-        for name in (self.index_date, self.person):
-            if not isinstance(name, str | None):
-                raise InputError(f"A column is named by text, not by {name!r}.")
-        if self.date_order not in (None, "dmy", "mdy", "ymd"):
-            raise InputError(f"The order of a date is 'dmy', 'mdy' or 'ymd', not {self.date_order!r}.")
-        if self.bad_dates not in ("refuse", "ignore"):
-            raise InputError(f"For unreadable dates choose 'refuse' or 'ignore', not {self.bad_dates!r}.")
 
     def _check_numbers(self) -> None:
         _check_whole("The gap in days", self.gap_days, 0, MOST_DAYS)
@@ -84,10 +70,8 @@ class StudyDesign:
             _check_whole("The look-back in days", self.lookback_days, 1, MOST_DAYS)
         if self.follow_up_days is not None:
             _check_whole("The follow-up in days", self.follow_up_days, 0, MOST_DAYS)
-        if not isinstance(self.match_within, Mapping):
-            raise InputError("Tolerances for matching are given by column, such as {'age': 2}.")
         for column, tolerance in self.match_within.items():
-            if not (isinstance(tolerance, int | float) and isfinite(tolerance) and tolerance >= 0):
+            if not (isfinite(tolerance) and tolerance >= 0):
                 raise InputError(f"The tolerance for '{column}' is a number from 0 up, not {tolerance!r}.")
 
     def _check_combination(self) -> None:
@@ -111,13 +95,6 @@ class StudyDesign:
             raise InputError(f"'{stray[0]}' has a tolerance but is not among the columns to match on.")
 
 
-def _names(what: str, values: object) -> tuple[str, ...]:
-    names = [values] if isinstance(values, str) else values
-    if not isinstance(names, list | tuple) or not all(isinstance(name, str) and name for name in names):
-        raise InputError(f"'{what}' is a list of names as text, not {values!r}.")
-    return tuple(dict.fromkeys(names))
-
-
-def _check_whole(what: str, value: object, low: int, high: int) -> None:
-    if isinstance(value, bool) or not isinstance(value, int) or not low <= value <= high:
+def _check_whole(what: str, value: int, low: int, high: int) -> None:
+    if not low <= value <= high:
         raise InputError(f"{what} is a whole number from {low} to {high:,}, not {value!r}.")

@@ -1,0 +1,119 @@
+"""Covariates: numbers as they are, and categories as 0/1 columns against their commonest value."""
+
+from collections import Counter
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from tsla_core import limits
+from tsla_core.arrays import Floats
+from tsla_core.errors import InputError, NeedsChoice, counted, some
+from tsla_core.intake.audit import Audit
+from tsla_core.intake.numbers import blank_missing, numeric_share, plain, read_numbers
+from tsla_core.intake.roles import Roles
+from tsla_core.intake.table import Column, Table
+
+MISSING_LEVEL = "(missing)"
+
+
+@dataclass(frozen=True)
+class Covariate:
+    """How one column enters the model. New patients are coded the same way."""
+
+    name: str
+    levels: tuple[str, ...] = ()  # none for a number; the first is the reference
+    fill: float | None = None  # what stands in for a missing number
+
+    @property
+    def terms(self) -> list[str]:
+        if not self.levels:
+            return [self.name]
+        return [f"{self.name}: {level} vs {self.levels[0]}" for level in self.levels[1:]]
+
+
+def read_covariate(
+    table: Table, name: str, roles: Roles, audit: Audit, known: Covariate | None
+) -> tuple[Covariate, Floats]:
+    """For each row its number, or the place of its level; NaN where it is missing."""
+    raw = blank_missing(table.column(name), roles)
+    labelled = blank_missing(table.labelled(name), roles)
+    is_numeric = (
+        not known.levels if known else name not in roles.categorical and numeric_share(labelled) > 0.5
+    )
+    if is_numeric:
+        values = read_numbers(raw, roles, table.decimal_comma_likely, audit)
+        distinct = np.unique(values[~np.isnan(values)])
+        if known is None and 2 < len(distinct) <= 8 and (distinct == distinct.round()).all():
+            audit.notes.append(
+                f"'{name}' ({some((f'{value:g}' for value in distinct), 8)}) is used as a number. "
+                "If these stand for categories, mark it as categorical."
+            )
+        if unit := table.find(f"{name}_unit"):
+            _warn_of_units(name, table.column(unit), audit)
+        return known or Covariate(name), values
+
+    spelling = {level.casefold(): level for level in known.levels} if known else {}
+    for value, _ in Counter(labelled.tally()).most_common():
+        spelling.setdefault(plain(value).casefold(), plain(value))
+    column = labelled.recoded([spelling.get(plain(value).casefold(), "") for value in labelled.values])
+    present = sorted(value for value in column.tally() if value)
+    if len(present) > limits.COVARIATE_LEVELS:
+        raise InputError(
+            f"Covariate '{name}' has {len(present):,} categories ({some(present, 3)}), and the limit is "
+            f"{limits.COVARIATE_LEVELS}. Group them, or leave it out."
+        )
+    levels = known.levels if known else tuple(present)
+    if unseen := [value for value in present if value not in levels]:
+        raise InputError(
+            f"Covariate '{name}' has values that the model never saw ({some(unseen)}). It knows {some(levels, 10)}. "
+            "Recode them, or list them among the values that mean missing."
+        )
+    places = np.array([levels.index(value) if value in levels else np.nan for value in column.values])
+    return Covariate(name, levels), np.where(raw.is_missing(), np.nan, places[column.index])
+
+
+def require_choice(covariates: list[Covariate], values: list[Floats], roles: Roles) -> None:
+    gaps = [
+        (c.name, int(np.isnan(v).sum())) for c, v in zip(covariates, values, strict=True) if np.isnan(v).any()
+    ]
+    if gaps and roles.missing_covariates is None:
+        raise NeedsChoice(
+            "Covariates are missing: "
+            + some(f"'{name}' in {counted(count, 'patient')}" for name, count in gaps)
+            + ".",
+            "missing_covariates",
+            {"drop": "leave those patients out", "fill": "fill in the median, or a category of its own"},
+        )
+
+
+def encode(covariate: Covariate, values: Floats, audit: Audit, is_known: bool) -> tuple[Covariate, Floats]:
+    """The final coding and its columns, from the patients who are analysed. What is missing is filled."""
+    gaps, name = np.isnan(values), covariate.name
+    if gaps.all() and not is_known:
+        raise InputError(f"Covariate '{name}' is empty for every patient.")
+    if not covariate.levels:
+        if not is_known:
+            covariate = replace(covariate, fill=float(np.median(values[~gaps])))
+        if gaps.any():
+            audit.notes.append(
+                f"Filled '{name}' with the median, {covariate.fill:g}, for {counted(gaps.sum(), 'patient')}."
+            )
+        return covariate, np.where(gaps, covariate.fill or 0.0, values)[:, None]
+    written = np.array([*covariate.levels, MISSING_LEVEL], object)
+    places = np.where(gaps, len(covariate.levels), values).astype(int)
+    if not is_known:
+        counts = np.bincount(places, minlength=len(written))
+        order = sorted(np.flatnonzero(counts), key=lambda place: place != counts[:-1].argmax())
+        covariate = Covariate(name, tuple(written[order]))
+    if gaps.any():
+        used = MISSING_LEVEL if MISSING_LEVEL in covariate.levels else covariate.levels[0]
+        audit.notes.append(f"Filled '{name}' with the category {used} for {counted(gaps.sum(), 'patient')}.")
+    return covariate, (written[:, None] == np.array(covariate.levels[1:], object))[places].astype(float)
+
+
+def _warn_of_units(name: str, units: Column, audit: Audit) -> None:
+    if len(present := [value for value in units.tally() if value]) > 1:
+        audit.warnings.append(
+            f"'{name}' is used as it stands, but '{units.name}' says that its unit varies ({some(present)}). "
+            "Convert it to one unit first."
+        )

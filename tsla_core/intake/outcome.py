@@ -1,0 +1,87 @@
+"""The outcome: who is a case, or what the number is."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from tsla_core.arrays import Floats
+from tsla_core.errors import InputError, NeedsChoice, some
+from tsla_core.intake.audit import Audit
+from tsla_core.intake.cohort import Family
+from tsla_core.intake.numbers import blank_missing, numeric_share, plain, read_numbers
+from tsla_core.intake.roles import Roles
+from tsla_core.intake.table import Column, Table
+
+YES = frozenset("1 yes y true t x ja oui si sí sim wahr vrai verdadero present positive".split())
+NO = frozenset("0 no n false f nein non não nee falsch faux falso absent negative".split())
+_CASE = YES | {"case", "dead", "died", "deceased", "death", "expired", "event"}
+_CONTROL = NO | {"control", "alive", "survived", "no event"}
+_FEW_VALUES = 6  # a column of numbers with no more than these may be categories
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    y: Floats  # for each row; NaN where it is missing
+    family: Family
+    positive: str | None
+
+
+def classes(table: Table, roles: Roles) -> Column:
+    """The outcome's column, with one spelling for each class and "" for a missing value."""
+    raw = table.column(roles.outcome or "")
+    column = blank_missing(table.labelled(raw.name), roles)
+    gaps = blank_missing(raw, roles).is_missing()
+    spelling: dict[str, str] = {}
+    values = [spelling.setdefault(_key(value), plain(value)) for value in column.values]
+    return Column(column.name, np.where(gaps, len(values), column.index), []).recoded([*values, ""])
+
+
+def read_outcome(table: Table, roles: Roles, audit: Audit, one_class_allowed: bool = False) -> Outcome:
+    column = classes(table, roles)
+    tally = {
+        value: count for value, count in sorted(column.tally().items(), key=lambda item: -item[1]) if value
+    }
+    name, positive = column.name, roles.positive
+    numeric = numeric_share(column) > 0.5
+    if not tally and not one_class_allowed:
+        raise InputError(f"Column '{name}' is empty, so it cannot be the outcome.")
+    if roles.continuous or (positive is None and numeric and len(tally) > _FEW_VALUES):
+        raw = blank_missing(table.column(name), roles)
+        if tally and numeric_share(raw) <= 0.5:
+            raise InputError(f"Column '{name}' holds {some(tally)}, so it cannot be a continuous outcome.")
+        audit.notes.append(f"The outcome '{name}' is a number, so effects are differences in means.")
+        return Outcome(read_numbers(raw, roles, table.decimal_comma_likely, audit), "gaussian", None)
+    if len(tally) == 1 and not one_class_allowed:
+        empty = " or nothing. If an empty cell means 'no', fill it in" * bool(column.is_missing().any())
+        raise InputError(
+            f"Column '{name}' has one class only: every row says {some(tally)}{empty}. A fit needs cases and controls."
+        )
+
+    is_yes_or_no = all(_key(value) in _CASE | _CONTROL for value in tally)
+    if positive is None:
+        cases = [value for value in tally if _key(value) in _CASE]
+        if not is_yes_or_no or len(cases) == len(tally):
+            other = ", or read it as a continuous outcome" if numeric and len(tally) > 2 else ""
+            raise NeedsChoice(
+                f"Column '{name}' has {len(tally):,} values ({some(tally, 8)}). Choose the one that marks a case{other}.",
+                "positive",
+                {value: f"{value} ({count:,} rows)" for value, count in list(tally.items())[:30]},
+            )
+    else:
+        wanted = {_key(positive), _key(table.labels.get(name, {}).get(plain(positive), positive))}
+        cases = [value for value in tally if _key(value) in wanted]
+        if is_yes_or_no:  # "1", "yes" and "TRUE" are one answer
+            side = _CASE if wanted & _CASE else _CONTROL if wanted & _CONTROL else frozenset()
+            cases = [value for value in tally if _key(value) in side]
+        if not cases and not one_class_allowed:
+            raise InputError(f"No row of column '{name}' says '{positive}'. It holds {some(tally, 8)}.")
+    controls = [value for value in tally if value not in cases]
+    audit.notes.append(
+        f"In '{name}', a case is {some(cases) or positive}; a control is {some(controls, 10)}."
+    )
+    y = np.array([value in cases if value else np.nan for value in column.values], float)
+    return Outcome(y[column.index], "binomial", positive or cases[0])
+
+
+def _key(value: str) -> str:
+    return " ".join(plain(value).casefold().split())

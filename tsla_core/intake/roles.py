@@ -1,0 +1,52 @@
+"""What each column is for, and the user's answers where the data leaves something open."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+from tsla_core.typed import check_fields
+
+
+@dataclass(frozen=True)
+class Roles:
+    """Where a choice is None and the data needs it, reading stops with `NeedsChoice`.
+
+    outcome, positive: the outcome's column, and the value in it that marks a case.
+    continuous: read the outcome as a number, however few values it has.
+    id: joins the patient table to the code table, and rows of one patient to each other.
+    codes_id: the code table's column of ids, if its name differs.
+    person: names the patient where `id` names a stay, so that folds keep a patient's stays together.
+    code_columns: names or shell patterns, in the code table if there is one.
+    layout: do those columns hold codes, or is each named after a code and holds 0/1, yes/no or a count?
+    version_column, mixed: the column with each code's ICD version, and what becomes of the ICD-9 codes.
+    restore_zeros: give an incomplete ICD-9 code its leading zeros where only one valid code results.
+    unplaced: what becomes of codes that a custom tree lacks.
+    categorical: covariates that are categories although they look like numbers.
+    missing_values: further values that mean "missing" in the outcome and covariates, such as -9.
+    stray_text: what becomes of text such as "> 89" among numbers.
+    loose_ids: join ids that differ only in leading zeros or case?
+    """
+
+    outcome: str | None = None
+    positive: str | None = None
+    continuous: bool = False
+    id: str | None = None
+    codes_id: str | None = None
+    person: str | None = None
+    code_columns: tuple[str, ...] = ()
+    layout: Literal["auto", "codes", "flags"] = "auto"
+    system: Literal["auto", "icd10cm", "icd10", "icd9cm", "atc"] = "auto"
+    version_column: str | None = None
+    mixed: Literal["convert", "branches"] = "convert"
+    restore_zeros: bool = False
+    unplaced: Literal["root", "ignore"] | None = None
+    covariates: tuple[str, ...] = ()
+    categorical: tuple[str, ...] = ()
+    missing_values: tuple[str, ...] = ()
+    missing_outcome: Literal["drop"] | None = None
+    missing_covariates: Literal["drop", "fill"] | None = None
+    stray_text: Literal["number", "missing"] | None = None
+    decimal: Literal["point", "comma"] | None = None
+    loose_ids: Literal["yes", "no"] | None = None
+
+    def __post_init__(self) -> None:
+        check_fields(self)

@@ -1,0 +1,9 @@
+"""The sizes beyond which input is refused."""
+
+FILE_BYTES = 2 * 1024**3
+UNPACKED_BYTES = 4 * 1024**3
+COLUMNS = 50_000
+TREE_DEPTH = 30
+COVARIATE_LEVELS = 100
+COVARIATE_TERMS = 300
+ANALYSIS_BYTES = 200 * 1024**2
