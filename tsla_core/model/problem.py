@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from tsla_core.arrays import Bools, Floats, Ints
-from tsla_core.errors import InputError
+from tsla_core.errors import InputError, some
 from tsla_core.intake.cohort import Cohort
 from tsla_core.model.expansion import Design, expand
 from tsla_core.model.kernels.values import Penalty
@@ -17,6 +17,7 @@ from tsla_core.model.pattern import Pattern, make_pattern
 from tsla_core.model.solver import Fit, Solver, ungrouped
 from tsla_core.model.spg import fit_spg
 from tsla_core.model.tree import Tree, grow_tree
+from tsla_core.progress import Progress, silent
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,7 +59,7 @@ class Problem:
             self._lambda_max[alpha] = max(self.solver.lambda_max(self.unit_penalty(alpha)), 1e-12)
         return self._lambda_max[alpha]
 
-    def fit(self, alpha: float, lam: float, warm: Fit | None = None) -> Fit:
+    def fit(self, alpha: float, lam: float, warm: Fit | None = None, progress: Progress = silent) -> Fit:
         """The optimum at α and λ. A fit of this problem at the same α, given as `warm`, speeds it up."""
         if not 0 < lam < np.inf:
             raise InputError(f"λ is a number above 0, not {lam}.")
@@ -67,7 +68,7 @@ class Problem:
             return fit_spg(self.solver, self.design, unit, alpha, lam, tol)
         if warm is not None and (warm.alpha != alpha or lam >= self.lambda_max(alpha)):
             warm = None
-        return self.solver.fit(unit, alpha, lam, tol, warm)
+        return self.solver.fit(unit, alpha, lam, tol, warm, progress)
 
     def path(self, alpha: float, lambdas: Sequence[float] | Floats) -> Iterator[Fit]:
         """A fit at each λ, each started from the one before."""
@@ -161,10 +162,9 @@ def _equal_rows(cohort: Cohort) -> tuple[Ints, Ints]:
 def _warnings(cohort: Cohort, tree: Tree, design: Design, solver: Solver) -> tuple[str, ...]:
     warnings = []
     if design.limited:
-        names = ", ".join(tree.code[node] for node in design.limited[:12])
-        more = f" and {len(design.limited) - 12} more" if len(design.limited) > 12 else ""
+        names = some((f"'{tree.code[node]}'" for node in design.limited), 30)
         warnings.append(
-            f"Patients have too many combinations of diagnoses under {names}{more} to model each one, "
+            f"Patients have too many combinations of diagnoses under {names} to model each one, "
             "so only the common pairs get a term of their own there. Merging is still exact."
         )
     if solver.redundant:

@@ -11,8 +11,10 @@ from tsla_core.arrays import Floats
 from tsla_core.model.kernels import newton
 from tsla_core.model.kernels.dual import dual_norm
 from tsla_core.model.kernels.values import Data, Penalty, Point
+from tsla_core.progress import Progress, silent
 
 MOST_STEPS = 1000
+_STEPS_AT_ONCE = 6  # between chances to cancel
 _SEPARATED = 15.0  # log odds that only a covariate with no cases, or no controls, gives
 
 
@@ -62,17 +64,32 @@ class Solver:
         m = len(self._null_gradient)
         return Point(np.zeros(m), self._null.copy(), np.zeros(m), np.zeros(n_groups))
 
-    def fit(self, unit: Penalty, alpha: float, lam: float, tol: float, warm: Fit | None = None) -> Fit:
+    def fit(
+        self,
+        unit: Penalty,
+        alpha: float,
+        lam: float,
+        tol: float,
+        warm: Fit | None,
+        progress: Progress = silent,
+    ) -> Fit:
         """Minimise the loss plus λ × `unit`. A warm start is a fit with the same `unit`."""
         penalty = scaled(unit, lam)
         point = self.origin(len(unit.c))
         if warm is not None:
             b, a, xi, rho = warm.point
             point = Point(b.copy(), a.copy(), xi * (lam / warm.lam), rho * (warm.lam / lam))
+        caution = np.array([1e-3, 1.0])
         if not _is_compiled():  # so that the time below leaves the compilation out
-            newton.solve(self.data, penalty, point, tol, 0)
-        started = perf_counter()
-        objective, converged, steps = newton.solve(self.data, penalty, point, tol, MOST_STEPS)
+            progress(0.0, "Preparing the solver (once after installation, about half a minute)")
+            newton.solve(self.data, penalty, point, caution, tol, 0)
+        started, steps, taken, converged = perf_counter(), 0, _STEPS_AT_ONCE, False
+        while not converged and taken == _STEPS_AT_ONCE and steps < MOST_STEPS:
+            progress(steps / (steps + 10), "Fitting the model")
+            objective, converged, taken = newton.solve(
+                self.data, penalty, point, caution, tol, _STEPS_AT_ONCE
+            )
+            steps += taken
         seconds = perf_counter() - started
         if not converged:
             return self.assess(penalty, alpha, lam, point, tol, seconds, steps)

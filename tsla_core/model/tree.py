@@ -1,6 +1,6 @@
 """The tree of native nodes that one fit works on."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -85,12 +85,24 @@ def grow_tree(cohort: Cohort, used: Bools) -> tuple[Tree, sparse.csc_array]:
             queue.append((node, position, True))
         queue.extend((child, position, False) for child in children)
 
-    parents, leaf_columns = np.array(parent, np.int32), np.array(column, np.int32)
+    bare = Tree(
+        tuple(code),
+        tuple(description),
+        np.array(parent, np.int32),
+        np.array(column, np.int32),
+        np.empty(0, int),
+        None,
+    )
+    return count_patients(bare, cohort)
+
+
+def count_patients(tree: Tree, cohort: Cohort) -> tuple[Tree, sparse.csc_array]:
+    """The tree with the counts of a cohort that has the same columns, and its indicators."""
     leaf_of = np.full(len(cohort.codes), -1)
-    leaf_of[leaf_columns[leaf_columns >= 0]] = np.flatnonzero(leaf_columns >= 0)
-    indicators = (cohort.x @ lineage(parents, leaf_of)).tocsc()
+    leaf_of[tree.column[tree.is_leaf]] = np.flatnonzero(tree.is_leaf)
+    by_row = cohort.x @ lineage(tree.parent, leaf_of)
     n_cases = None
     if cohort.family == "binomial":
-        n_cases = np.diff(indicators[np.flatnonzero(cohort.y == 1)].indptr)
-    tree = Tree(tuple(code), tuple(description), parents, leaf_columns, np.diff(indicators.indptr), n_cases)
-    return tree, indicators
+        n_cases = np.bincount(by_row[np.flatnonzero(cohort.y == 1)].indices, minlength=len(tree))
+    indicators = by_row.tocsc()
+    return replace(tree, n_patients=np.diff(indicators.indptr), n_cases=n_cases), indicators

@@ -149,8 +149,13 @@ def assess(data: Data, penalty: Penalty, point: Point) -> tuple[float, float, Fl
 
 
 @kernel
-def solve(data: Data, penalty: Penalty, point: Point, tol: float, most_steps: int) -> tuple[float, bool, int]:
-    """Move the point to the optimum. Gives the objective, whether gap ≤ tol × objective, and the steps."""
+def solve(
+    data: Data, penalty: Penalty, point: Point, caution: Floats, tol: float, most_steps: int
+) -> tuple[float, bool, int]:
+    """Move the point to the optimum. Gives the objective, whether gap ≤ tol × objective, and the steps.
+
+    `caution` carries Newton's damping and the prox metric's scale from one call to the next.
+    """
     b, a, xi, rho = point
     m, n = len(b), len(data.y)
     eta, slope, curvature, weighted = _predictor(data, point), np.empty(n), np.empty(n), np.empty_like(data.z)
@@ -159,9 +164,9 @@ def solve(data: Data, penalty: Penalty, point: Point, tol: float, most_steps: in
     normal, metric, damped = np.empty(m), np.empty(m), np.empty(m)
     nonsmooth, ridge = penalty_value(penalty, b)
     objective = loss(data, eta, slope, curvature) + nonsmooth + ridge
-    damping, stiffness = 1e-3, 1.0
 
     for iteration in range(most_steps):
+        damping, stiffness = caution
         local = _model(data, penalty, b, slope, curvature, weighted)
         size = 0.0
         for j in range(m):
@@ -204,8 +209,10 @@ def solve(data: Data, penalty: Penalty, point: Point, tol: float, most_steps: in
             scale *= 1.0 if newton else 3.0
         else:
             return objective, False, iteration
-        damping = max(0.2 * damping, 1e-9) if attempt == 0 else min(max(4.0**attempt * damping, 1e-2), 10.0)
-        stiffness = max(0.7 * stiffness, 1.0) if attempt == 0 else min(2 * stiffness, 16.0)
+        caution[0] = (
+            max(0.2 * damping, 1e-9) if attempt == 0 else min(max(4.0**attempt * damping, 1e-2), 10.0)
+        )
+        caution[1] = max(0.7 * stiffness, 1.0) if attempt == 0 else min(2 * stiffness, 16.0)
         for j in range(m):
             b[j], xi[j] = new_b[j], pull[j] - damped[j] * new_b[j]
         for g in range(len(rho)):

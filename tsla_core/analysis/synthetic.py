@@ -1,0 +1,81 @@
+"""Synthetic cohorts with planted effects, the size of the paper's study. No patient in them is real."""
+
+from collections import Counter
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+from scipy.special import expit
+
+from tsla_core.codes.catalogues import catalogue
+from tsla_core.codes.reading import Cells, read_standard
+from tsla_core.codes.systems import system
+from tsla_core.intake.cohort import Cohort
+
+N_PATIENTS, N_CODES = 13_398, 356
+
+
+@dataclass(frozen=True, eq=False)
+class Synthetic:
+    cohort: Cohort
+    planted: dict[frozenset[str], float]  # the codes of each planted feature, and its log odds ratio
+
+
+def synthetic_cohort(seed: int, planted: Mapping[str, float] | None = None, n: int = N_PATIENTS) -> Synthetic:
+    """356 codes of ICD-10-CM's F chapter, most of them rare, which cluster in a minority of the patients.
+
+    `planted` gives log odds ratios by undotted category or complete code. By default five categories of
+    ten or more codes and three single codes are drawn, with effects from 0.7 to 1.2.
+    """
+    rng, icd = np.random.default_rng(seed), system("icd10cm")
+    complete = [
+        code
+        for code in catalogue("icd10cm").description
+        if code[0] == "F" and "-" not in code and icd.is_complete(code)
+    ]
+    codes = [name for name in planted or () if name in complete]
+    codes = sorted(
+        codes
+        + rng.choice(
+            [code for code in complete if code not in codes], N_CODES - len(codes), replace=False
+        ).tolist()
+    )
+    if planted is None:
+        sizes = Counter(code[:3] for code in codes)
+        categories = rng.choice(
+            [name for name, size in sizes.items() if size >= 10], 5, replace=False
+        ).tolist()
+        singles = rng.choice(
+            [c for c in codes if c[:3] not in categories and sizes[c[:3]] > 2], 3, replace=False
+        ).tolist()
+        planted = dict(zip(categories + singles, rng.uniform(0.7, 1.2, 8).tolist(), strict=True))
+
+    members = [np.char.startswith(codes, name) for name in planted]
+    rate = np.minimum(rng.lognormal(np.log(0.0006), 1.7, N_CODES), 0.05)
+    for inside in members:
+        rate[inside] *= (rng.uniform(0.05, 0.07) if inside.sum() > 1 else rng.uniform(0.025, 0.05)) / rate[
+            inside
+        ].sum()
+    burden = rng.gamma(0.6, 1 / 0.6, n)
+    counts = rng.poisson(burden * rate.sum())
+    rows = np.concatenate(
+        [np.repeat(np.arange(n), counts), rng.integers(n, size=N_CODES)]
+    )  # each code occurs
+    columns = np.concatenate([rng.choice(N_CODES, counts.sum(), p=rate / rate.sum()), np.arange(N_CODES)])
+    x = sparse.csr_array(
+        (np.ones(len(rows), bool), (rows.astype(np.int32), columns.astype(np.int32))), shape=(n, N_CODES)
+    )
+
+    z = np.column_stack([rng.integers(18, 65, n), rng.random(n) < 0.4]).astype(float)
+    eta = -3.0 + 0.006 * (z[:, 0] - 40) + 0.1 * z[:, 1]
+    for inside, effect in zip(members, planted.values(), strict=True):
+        eta += effect * (x @ inside)
+    dotted = np.array([icd.dotted(code) for code in codes], object)
+    hierarchy = read_standard([Cells("codes", dict.fromkeys(codes, 1))], "icd10cm", False, False).hierarchy
+    y = (rng.random(n) < expit(eta)).astype(float)
+    cohort = Cohort(x, tuple(dotted), hierarchy, y, "binomial", z, ("age", "male"), synthetic=True)
+    return Synthetic(
+        cohort,
+        {frozenset(dotted[inside]): effect for inside, effect in zip(members, planted.values(), strict=True)},
+    )

@@ -1,0 +1,192 @@
+"""Cross-validation over α and λ."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+from scipy.special import expit
+
+from tsla_core.analysis import learners
+from tsla_core.analysis.folds import split
+from tsla_core.analysis.learners import Learner, Trained, Tsla
+from tsla_core.analysis.metrics import losses
+from tsla_core.analysis.parallel import Workers, run_all
+from tsla_core.arrays import Floats
+from tsla_core.errors import InputError
+from tsla_core.intake.cohort import Cohort
+from tsla_core.model.problem import Problem
+from tsla_core.model.solver import Fit
+from tsla_core.progress import Progress, silent, stage
+
+Criterion = Literal["deviance", "auc", "mse"]
+
+N_FOLDS = 5
+GRID = tuple(10 ** (-step / 20) for step in range(0, 82, 2))  # every second position of the slider, and on
+_FIRST, _FURTHER, _MARGIN = 12, 3, 3
+
+
+@dataclass(frozen=True)
+class Choice:
+    alpha: float
+    lambda_ratio: float
+    lam: float
+    score: float
+    error: float  # the standard error over the folds
+    n_features: int
+
+
+@dataclass(frozen=True, eq=False)
+class Tuning:
+    criterion: Criterion
+    alphas: tuple[float, ...]
+    ratios: tuple[float, ...]
+    scores: Floats  # α × λ; NaN where the path had already turned worse and was stopped
+    errors: Floats
+    best: Choice
+    simplest: Choice  # the fewest features within one standard error of the best
+    warnings: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True, eq=False)
+class Search:
+    losses: Floats  # α × λ × fold
+    lambda_max: list[float]
+    unconverged: int
+
+    @property
+    def best(self) -> tuple[int, int]:
+        means = self.losses.mean(axis=2)
+        row, column = np.unravel_index(np.nanargmin(means.round(12)), means.shape)
+        return int(row), int(column)
+
+
+def default_criterion(cohort: Cohort) -> Criterion:
+    return "deviance" if cohort.family == "binomial" else "mse"
+
+
+def cross_validate(
+    problem: Problem,
+    criterion: Criterion | None = None,
+    seed: int = 0,
+    alphas: Sequence[float] = learners.TUNED_ALPHAS,
+    workers: Workers | None = None,
+    progress: Progress = silent,
+) -> Tuning:
+    cohort, workers = problem.cohort, workers or Workers()
+    criterion = criterion or default_criterion(cohort)
+    if cohort.family == "gaussian" and criterion != "mse":
+        raise InputError(f"A continuous outcome is tuned by MSE, not by {criterion}.")
+    learner, folds = learners.tsla(problem.options, alphas), split(cohort, N_FOLDS, seed)
+    found = search(learner, Tsla(problem), folds, criterion, workers, stage(progress, 0, 0.9))
+    means, errors = found.losses.mean(axis=2), found.losses.std(axis=2, ddof=1) / np.sqrt(N_FOLDS)
+    sign, best = -1 if criterion == "auc" else 1, found.best
+
+    # At each α, the simplest fit within one standard error has the largest λ.
+    within = means <= means[best] + errors[best]
+    cells = [best] + [(row, int(np.argmax(within[row]))) for row in range(len(alphas)) if within[row].any()]
+    points = [(problem, alphas[row], GRID[column] * found.lambda_max[row]) for row, column in cells]
+    sizes = run_all(_count_features, points, workers, stage(progress, 0.9, 1), "Comparing the best settings")
+    choices = [
+        Choice(alpha, GRID[cell[1]], lam, float(sign * means[cell]), float(errors[cell]), size)
+        for cell, (_, alpha, lam), size in zip(cells, points, sizes, strict=True)
+    ]
+    warnings = []
+    if best[1] == len(GRID) - 1:
+        warnings.append(
+            "The best λ is the smallest that is tried, so the penalty hardly matters for these data."
+        )
+    if found.unconverged:
+        warnings.append(f"{found.unconverged} of the cross-validation's fits did not reach their optimum.")
+    width = int(np.isfinite(means).any(axis=0).sum())
+    simplest = min(choices, key=lambda choice: (choice.n_features, sign * choice.score))
+    scores = sign * means[:, :width]
+    return Tuning(
+        criterion,
+        tuple(alphas),
+        GRID[:width],
+        scores,
+        errors[:, :width],
+        choices[0],
+        simplest,
+        tuple(warnings),
+    )
+
+
+def search(
+    learner: Learner,
+    whole: Trained,
+    folds: Sequence[tuple[Cohort, Cohort]],
+    criterion: Criterion,
+    workers: Workers,
+    progress: Progress = silent,
+) -> Search:
+    """Each α's path goes on for as long as its best λ lies near its end."""
+    trained = run_all(
+        learner.train,
+        [(train,) for train, _ in folds],
+        workers,
+        stage(progress, 0, 0.1),
+        "Preparing the folds",
+    )
+    tops = [whole.lambda_max(alpha) for alpha in learner.alphas]
+    table = np.full((len(tops), len(GRID), len(folds)), np.nan)
+    warm: dict[tuple[int, int], Fit] = {}
+    rows, start, end, done, unconverged = list(range(len(tops))), 0, _FIRST, 0.1, 0
+    while rows and start < len(GRID):
+        cells = [(row, fold) for row in reversed(rows) for fold in range(len(folds))]
+        tasks = [
+            (
+                trained[k],
+                folds[k][1],
+                criterion,
+                learner.alphas[row],
+                np.array(GRID[start:end]) * tops[row],
+                warm.get((row, k)),
+            )
+            for row, k in cells
+        ]
+        share = stage(progress, done, done := done + 0.3 * (1 - done))
+        for cell, (values, fits_short, last) in zip(
+            cells, run_all(_path, tasks, workers, share, "Cross-validating"), strict=True
+        ):
+            table[cell[0], start:end, cell[1]], warm[cell] = values, last
+            unconverged += fits_short
+        rows = [row for row in rows if np.nanargmin(table[row].mean(axis=1).round(12)) >= end - _MARGIN]
+        start, end = end, min(end + _FURTHER, len(GRID))
+    return Search(table, tops, unconverged)
+
+
+def _path(
+    model: Trained, test: Cohort, criterion: Criterion, alpha: float, lambdas: Floats, fit: Fit | None
+) -> tuple[Floats, int, Fit]:
+    fits = [fit := model.fit(alpha, lam, fit) for lam in lambdas]
+    eta = model.linear(fits, test)
+    predicted = expit(eta) if criterion == "mse" and test.family == "binomial" else eta
+    return losses(criterion, test.y, predicted), sum(not one.converged for one in fits), fits[-1]
+
+
+def _count_features(problem: Problem, alpha: float, lam: float) -> int:
+    return len(problem.read(problem.fit(alpha, lam)).features)
+
+
+def tuned_fit(
+    variants: Sequence[Learner],
+    cohort: Cohort,
+    folds: Sequence[tuple[Cohort, Cohort]],
+    workers: Workers,
+    progress: Progress = silent,
+) -> tuple[Trained, Fit, str]:
+    """The variant and settings that do best in these folds, fitted to the whole cohort."""
+    candidates = []
+    for place, learner in enumerate(variants):
+        whole, share = (
+            learner.train(cohort),
+            stage(progress, place / len(variants), (place + 1) / len(variants)),
+        )
+        found = search(learner, whole, folds, default_criterion(cohort), workers, share)
+        row, column = found.best
+        setting = learner.alphas[row], GRID[column] * found.lambda_max[row]
+        candidates.append((found.losses[row, column].mean(), place, whole, setting))
+    _, place, whole, setting = min(candidates)
+    return whole, whole.fit(*setting), variants[place].variant
