@@ -13,7 +13,7 @@ from tsla_core.model.kernels.jit import kernel
 from tsla_core.model.kernels.values import Penalty
 
 _MOST_SWEEPS = 60
-_FLATTEST = 1e-3  # of a group's slope at fixed ρ, which bounds the true slope from above
+_FLATTEST = 1e-3  # of a group's slope at fixed ρ
 
 
 @kernel
@@ -133,13 +133,13 @@ def prox(penalty: Penalty, d: Floats, pull: Floats, b: Floats, rho: Floats, tole
             else:
                 # The flow is S-shaped, so Newton's method can jump to and fro. After an overshoot,
                 # the secant bounds the slope from below.
-                floor[g] *= 0.5
+                floor[g] *= 0.5 if sweep < 10 else 0.9
                 if sweep > 0 and t != was_t[g]:
                     expected = (was_lo[g] if t + (t == 0) * was_t[g] > 0 else was_hi[g]) - was_k[g] * t
                     steeper = (expected - flow) / (t - was_t[g])
                     if steeper > 0.3 * was_k[g]:
-                        floor[g] = was_k[g] + steeper
-                slope = min(max(stiff - relief, floor[g], _FLATTEST * stiff), stiff)
+                        floor[g] = min(was_k[g] + steeper, 4 * max(was_k[g], stiff))
+                slope = max(stiff - relief, floor[g], _FLATTEST * stiff)
                 jump = min(jump, 2 * c * np.sqrt(last - first))
                 low = flow + slope * t - (jump if t < 0 else 0.0)
                 high = flow + slope * t + (jump if t > 0 else 0.0)

@@ -8,8 +8,8 @@ from tsla_core.arrays import Bools, Floats
 from tsla_core.model.kernels.jit import kernel
 from tsla_core.model.kernels.values import Data
 
-_EXP = tuple(1 / math.factorial(power) for power in range(15, -1, -1))
-_ATANH = tuple(2 / power for power in range(33, 0, -2))
+_EXP = np.array([1 / math.factorial(power) for power in range(15, -1, -1)])
+_ATANH = np.array([2 / power for power in range(31, 0, -2)])
 
 
 @kernel
@@ -25,13 +25,13 @@ def loss(data: Data, eta: Floats, slope: Floats, curvature: Floats) -> float:
         # exp(−|η|) and log(1 + that) as series, good to 1e-14: unlike the C library's, they vectorise.
         x = -(abs(eta[i]) if abs(eta[i]) < 40 else 40.0) / 64
         e = 0.0
-        for coefficient in _EXP:
-            e = e * x + coefficient
+        for term in range(16):
+            e = e * x + _EXP[term]
         for _ in range(6):
             e *= e
         s, series = e / (2 + e), 0.0
-        for coefficient in _ATANH:
-            series = series * (s * s) + coefficient
+        for term in range(16):
+            series = series * (s * s) + _ATANH[term]
         larger = 1 / (1 + e)
         slope[i] = weight[i] * ((larger if eta[i] > 0 else e * larger) - y[i])
         curvature[i] = weight[i] * e * larger * larger
