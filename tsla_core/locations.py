@@ -1,6 +1,10 @@
 """Where the dashboard's files and the per-user cache lie."""
 
+import hashlib
 import os
+import sys
+from functools import cache
+from importlib.metadata import version
 from pathlib import Path
 
 from platformdirs import user_cache_path
@@ -21,3 +25,11 @@ def cache_dir(name: str) -> Path | None:
     except OSError:
         return None
     return folder if os.access(folder, os.W_OK) else None
+
+
+@cache
+def kernel_cache() -> Path | None:
+    """Numba notices changes in a kernel's own file only, so the folder is named after all of them."""
+    sources = [path.read_bytes() for path in sorted((_PACKAGE / "model" / "kernels").glob("*.py"))]
+    installation = f"{_PACKAGE} {sys.version} {version('numba')}".encode()
+    return cache_dir("kernels-" + hashlib.sha256(b"".join([installation, *sources])).hexdigest()[:16])

@@ -59,7 +59,7 @@ def from_plain(kind: Any, value: Any, where: str) -> Any:
 
 def check_fields(instance: Any) -> None:
     """For `__post_init__` of a frozen dataclass: refuse values of the wrong type, and make lists tuples."""
-    for name, kind in _hints(type(instance)).items():
+    for name, kind in _hints(instance.__class__).items():
         object.__setattr__(instance, name, from_plain(kind, getattr(instance, name), name))
 
 

@@ -10,7 +10,7 @@ def compare(before: Result, after: Result) -> pd.DataFrame:
     """A row for each feature that entered, merged, split, was regrouped, left or stayed, by its codes."""
     old, new = ({f.name: f for f in result.pattern.features} for result in (before, after))
     old_of, new_of = ({code: f.name for f in side.values() for code in f.codes} for side in (old, new))
-    rows = []
+    rows: list[tuple[str, str, str, str, float | None, float | None]] = []
     for feature in new.values():
         sources = list(dict.fromkeys(old_of[code] for code in feature.codes if code in old_of))
         codes, earlier = set(feature.codes), {code for name in sources for code in old[name].codes}

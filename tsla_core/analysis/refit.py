@@ -35,7 +35,8 @@ def refit(pattern: Pattern, cohort: Cohort, confirmed: bool = False, progress: P
     crude = {f.head: e for f, e in zip(features, _crude(x, cohort, sets), strict=True) if e}
     if cohort.person is not None and sets is None:
         notes.append(
-            "Some patients have several rows. The intervals take the rows as independent, so they are too narrow."
+            "Some patients have several rows. The intervals take the rows as independent, so they are too "
+            "narrow."
         )
     if len(features) > min(MOST_FEATURES, cohort.n - len(cohort.z_names) - 2):
         notes.append(f"{len(features):,} features are too many to refit. Raise λ, or use the tidy pattern.")
@@ -94,7 +95,8 @@ def refit(pattern: Pattern, cohort: Cohort, confirmed: bool = False, progress: P
             by_name[names[j]] = _estimate(value / spread[j - lead], width * error / spread[j - lead])
     if unbounded:
         notes.append(
-            f"No finite estimate for {some(unbounded)}: within the matched sets only cases have it, or only controls."
+            f"No finite estimate for {some(unbounded)}: within the matched sets only cases have it, or only "
+            "controls."
         )
     return Refit(method, by_head, crude, by_name, cohort.n, confirmed, tuple(notes))
 
@@ -121,11 +123,13 @@ def _explain_aliases(
         notes.append(f"No estimate for {some(names[j] for j in constant)}: it does not vary {where}.")
     if baseline:
         notes.append(
-            f"Every patient has just one of several features, so {some(names[j] for j in baseline)} is their reference."
+            f"Every patient has just one of several features, so {some(names[j] for j in baseline)} is "
+            "their reference."
         )
     if hidden:
         notes.append(
-            f"No estimate for {some((names[j] for j in sorted(hidden)), 8)}: the same patients have them, so their effects cannot be told apart."
+            f"No estimate for {some((names[j] for j in sorted(hidden)), 8)}: the same patients have them, "
+            "so their effects cannot be told apart."
         )
     return hidden
 

@@ -46,13 +46,13 @@ def _statuses(
     problem = prepare(resample(cohort, np.random.default_rng(seed)), options)
     pattern = read_pattern(problem, problem.fit(alpha, lam), reading)
     found = dict(zip(pattern.tree.code, pattern.status, strict=True))
+    leaves = {pattern.tree.code[leaf] for leaf in np.flatnonzero(pattern.tree.is_leaf)}
     statuses = [found.get(code, "") for code in tree.code]
     # Where only one child is drawn, it and its parent are one node under one of their names.
     for node in range(len(tree) - 1, 0, -1):
         above = tree.parent[node]
         if tree.code[above] not in found and statuses[node]:
             statuses[above] = statuses[node]
-        elif tree.code[node] == tree.code[above] + OWN_LEAF and tree.code[above] in found:
-            if pattern.tree.is_leaf[pattern.tree.index[tree.code[above]]]:
-                statuses[node] = statuses[above]
+        elif tree.code[node] == tree.code[above] + OWN_LEAF and tree.code[above] in leaves:
+            statuses[node] = statuses[above]
     return statuses

@@ -73,7 +73,7 @@ def validate(
     scheme = (
         "one split: 60% of the patients to fit, 20% to tune, and, after a refit on both, 20% to test"
         if large
-        else "5-fold cross-validation, with a further 5-fold cross-validation inside each training set for tuning"
+        else "5-fold cross-validation, with tuning by a further one inside each training set"
     )
     settings = {name: "; ".join(parts) for name, parts in chosen.items()}
     return evaluate(y, predictions, cohort.family, cluster, scheme, seed, settings)

@@ -168,7 +168,8 @@ def _choose_systems(columns: Sequence[Cells], tallies: list[Counter[str]], key: 
                 for family, _ in ranked[:2]
             ]
             raise NeedsChoice(
-                f"'{column.name}' mixes {' and '.join(parts)}. Some V and E codes are valid in both ICD versions, "
+                f"'{column.name}' mixes {' and '.join(parts)}. Some V and E codes are valid in both ICD "
+                "versions, "
                 "so name the column that gives each row's version, or choose one system and ignore the rest.",
                 "system",
                 {family: NAMES[family] for family, _ in ranked},
@@ -204,9 +205,9 @@ def read_custom(columns: Sequence[Cells], tree: Hierarchy, unplaced: str | None)
             parts = [cell] if find(cell) or is_no_code(cell) else re.split(r"\s*[;|,\n]\s*", cell)
             for part in parts:
                 for token in part.split() if not find(part) and any(map(find, part.split())) else [part]:
-                    if code := find(token):
-                        names.append(code)
-                        changes[token, code, REPAIRED] += count * (token != code)
+                    if node := find(token):
+                        names.append(node)
+                        changes[token, node, REPAIRED] += count * (token != node)
                     elif is_no_code(token):
                         changes[token, "", EMPTY] += count * bool(token)
                     else:

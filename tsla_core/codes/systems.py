@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass
 from functools import cache, cached_property
-from os.path import commonprefix
 
 from tsla_core.codes.catalogues import Catalogue, catalogue, gem
 
@@ -97,5 +96,5 @@ def system(key: str) -> System:
 def to_icd10cm(icd9: str) -> str | None:
     """The nearest common ancestor of a code's GEM targets. None if it has none, or they share no chapter."""
     paths = [system("icd10cm").path(target) for target in set(gem().get(icd9, ()))]
-    shared = commonprefix(paths) if paths else []
+    shared = [steps[0] for steps in zip(*paths, strict=False) if len(set(steps)) == 1]
     return shared[-1] if shared else None

@@ -1,1 +1,1 @@
-"""One tree layout, its renderers, and the other exports."""
+"""One tree layout with its two renderers, the charts, and the tables and words that go with them."""

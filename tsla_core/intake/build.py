@@ -1,6 +1,7 @@
 """Tables and roles in; a cohort and its audit out. The dashboard and the command line both come here."""
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -8,34 +9,22 @@ from scipy import sparse
 
 from tsla_core import limits
 from tsla_core.arrays import Bools, Floats, Ints
-from tsla_core.errors import InputError, NeedsChoice, counted, some
-from tsla_core.intake import proposal
+from tsla_core.errors import InputError, NeedsChoice, counted
 from tsla_core.intake.audit import Audit
 from tsla_core.intake.checks import check_cohort
 from tsla_core.intake.cohort import Cohort
 from tsla_core.intake.covariates import Covariate, encode, read_covariate, require_choice
-from tsla_core.intake.entries import match_columns, read_entries
+from tsla_core.intake.entries import read_entries
 from tsla_core.intake.ids import join, read_ids
 from tsla_core.intake.outcome import Outcome, read_outcome
 from tsla_core.intake.patients import Units, find_units
 from tsla_core.intake.roles import Roles
+from tsla_core.intake.source import Source, complete_roles
 from tsla_core.intake.study.dates import read_dates
-from tsla_core.intake.study.design import StudyDesign
 from tsla_core.intake.study.records import Sample, gather_records
 from tsla_core.intake.study.sampling import draw_sample
 from tsla_core.intake.table import Table
 from tsla_core.progress import Progress, silent
-
-
-@dataclass(frozen=True, eq=False)
-class Source:
-    """Everything that decides the cohort."""
-
-    patients: Table
-    roles: Roles
-    codes: Table | None = None
-    tree: Table | None = None
-    design: StudyDesign | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,6 +33,7 @@ class Intake:
     cohort: Cohort
     audit: Audit
     covariates: tuple[Covariate, ...]
+    left_out: tuple[str, ...]  # the ids of patients who are not in the cohort
 
 
 def load_cohort(
@@ -52,18 +42,15 @@ def load_cohort(
     """With `scoring`, the covariates are coded as in a fitted model, and the outcome may be missing."""
     patients, design, audit = source.patients, source.design, Audit()
     code_table = source.codes or patients
-    roles = _complete(source, is_scoring=scoring is not None)
+    roles = complete_roles(source, audit, is_scoring=scoring is not None)
     audit.notes += [note for table in (patients, source.codes, source.tree) if table for note in table.notes]
     audit.step(f"Rows read from {patients.name}", len(patients))
 
     progress(0.05, "Reading the patients")
     ids = read_ids(patients, roles.id, audit) if roles.id else None
     dated_visits = design is not None and not (source.codes and source.codes.find(design.date))
-    days = (
-        read_dates((patients if dated_visits else code_table).column(design.date), design, audit)
-        if design
-        else None
-    )
+    dated_table = patients if dated_visits else code_table
+    days = read_dates(dated_table.column(design.date), design, audit) if design else None
     units = find_units(patients, ids, days if dated_visits else None, source.codes is not None)
     audit.step("Further rows of the same patient, joined", len(patients) - len(units))
     outcome = _outcome(patients, units, roles, audit, scoring is not None)
@@ -88,7 +75,8 @@ def load_cohort(
         ]
         if dated_visits and len(np.unique(units.owner)) < len(units):
             raise InputError(
-                f"The dates are in {patients.name}, but one '{ids.name}' has several there, so the codes cannot "
+                f"The dates are in {patients.name}, but one '{ids.name}' has several there, so the codes "
+                "cannot "
                 "be dated. Join the files on the visit's id, and name the patient's column as well."
             )
 
@@ -139,47 +127,20 @@ def load_cohort(
         audit.warnings += check_cohort(
             cohort, {name: np.isin(sample.unit, has) for name, has in filled.items()}
         )
-    system = roles.system if entries.system in ("custom", "mixed") else entries.system
-    roles = replace(roles, positive=outcome.positive, continuous=outcome.family == "gaussian", system=system)  # type: ignore[arg-type]
-    return Intake(replace(source, roles=roles), cohort, audit, tuple(covariate for covariate, _ in coded))
-
-
-def _complete(source: Source, is_scoring: bool) -> Roles:
-    """The roles with each column's exact name, and with what was left out proposed."""
-    roles, patients, design = source.roles, source.patients, source.design
-    code_table = source.codes or patients
-    outcome = roles.outcome and (patients.find if is_scoring else patients.resolve)(roles.outcome)
-    if design and design.outcome_codes:
-        outcome = None
-    elif not outcome and not is_scoring:
-        raise InputError("Choose the column that holds the outcome.")
-    key = patients.resolve(roles.id) if roles.id else None
-    if source.codes is not None and not (key := key or proposal.propose_id(patients, source.codes)):
-        raise InputError(f"Choose the column of ids that joins {patients.name} and {source.codes.name}.")
-    covariates = tuple(dict.fromkeys(map(patients.resolve, roles.covariates)))
-    dates = [design.date, design.index_date] if design else []
-    taken = [key, roles.codes_id, roles.version_column, *dates] + (
-        [] if source.codes else [outcome, *covariates]
-    )
-    columns = match_columns(code_table, roles.code_columns, taken)
-    columns = columns or proposal.propose_code_columns(code_table, source.tree, taken)
-    if not columns:
-        raise InputError(
-            f"No column of {code_table.name} seems to hold codes. Choose them among {some(code_table.names, 12)}."
-        )
-    in_patients = [outcome, key, *covariates, *(() if source.codes else columns)]
-    if twice := [name for name in (outcome, key, *covariates) if name and in_patients.count(name) > 1]:
-        raise InputError(
-            f"Column '{twice[0]}' has two roles. It can be the outcome, the id, a covariate or a code column."
-        )
-    return replace(
-        roles,
-        outcome=outcome,
-        id=key,
-        person=roles.person and patients.resolve(roles.person),
-        covariates=covariates,
-        categorical=tuple(map(patients.resolve, roles.categorical)),
-        code_columns=tuple(columns),
+    found: dict[str, Any] = {
+        "positive": outcome.positive,
+        "continuous": outcome.family == "gaussian",
+        "layout": entries.layout,
+    }
+    found |= {} if entries.system in ("custom", "mixed") else {"system": entries.system}
+    absent = ~np.isin(units.owner, units.owner[sample.unit]) & (sample.ids is None)
+    source = replace(source, roles=replace(roles, **found))
+    return Intake(
+        source,
+        cohort,
+        audit,
+        tuple(covariate for covariate, _ in coded),
+        tuple(dict.fromkeys(units.ids[absent])),
     )
 
 

@@ -65,7 +65,8 @@ def read_covariate(
     levels = known.levels if known else tuple(present)
     if unseen := [value for value in present if value not in levels]:
         raise InputError(
-            f"Covariate '{name}' has values that the model never saw ({some(unseen)}). It knows {some(levels, 10)}. "
+            f"Covariate '{name}' has values that the model never saw ({some(unseen)}). It knows "
+            f"{some(levels, 10)}. "
             "Recode them, or list them among the values that mean missing."
         )
     places = np.array([levels.index(value) if value in levels else np.nan for value in column.values])

@@ -133,7 +133,8 @@ def _irregular_rows(
     for row in filter(None, reader):
         if any(cell.strip() for cell in row[width:]):
             raise InputError(
-                f"Line {skipped + reader.line_num:,} of {name} has {len(row)} cells, but the header has {width}. "
+                f"Line {skipped + reader.line_num:,} of {name} has {len(row)} cells, but the header has "
+                f"{width}. "
                 f"A cell that holds {separator!r} needs quotation marks."
             )
         short += len(row) < width and any(cell.strip() for cell in row)

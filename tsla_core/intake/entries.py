@@ -32,6 +32,7 @@ class Entries:
     codes: tuple[str, ...]
     hierarchy: Hierarchy
     system: str
+    layout: str
     filled: dict[str, Ints]  # where several columns hold codes: the rows in which each has one
 
 
@@ -91,8 +92,7 @@ def read_entries(table: Table, names: list[str], tree: Table | None, roles: Role
 
     cells = [reading.Cells(column.name, column.tally(), version) for _, column, version in parts]
     if tree:
-        columns = {name: [c.values[i] for i in c.index] for name in tree.names if (c := tree.column(name))}
-        read = reading.read_custom(cells, read_tree(columns, names if flags else ()), roles.unplaced)
+        read = reading.read_custom(cells, read_tree(tree.all_cells(), names if flags else ()), roles.unplaced)
     else:
         read = reading.read_standard(cells, roles.system, roles.mixed == "convert", roles.restore_zeros)
     _report(read, sum(sum(part.counts.values()) for part in cells), audit)
@@ -100,7 +100,7 @@ def read_entries(table: Table, names: list[str], tree: Table | None, roles: Role
     used = {code for found in read.codes for codes in found.values() for code in codes}
     codes = tuple(code for code in read.hierarchy.code if code in used)
     place = {code: j for j, code in enumerate(codes)}
-    all_rows, all_codes, filled = [], [], {}
+    all_rows, all_codes, filled = [], [], dict[str, Ints]()
     for (rows_of_part, column, _), found in zip(parts, read.codes, strict=True):
         lists = [[place[code] for code in found.get(value, ())] for value in column.values]
         start = np.cumsum([0, *map(len, lists)], dtype=np.int32)
@@ -114,7 +114,13 @@ def read_entries(table: Table, names: list[str], tree: Table | None, roles: Role
         if len(names) > 1 and not flags:
             filled[column.name] = np.concatenate([filled.get(column.name, all_rows[-1][:0]), all_rows[-1]])
     return Entries(
-        np.concatenate(all_rows), np.concatenate(all_codes), codes, read.hierarchy, read.system, filled
+        np.concatenate(all_rows),
+        np.concatenate(all_codes),
+        codes,
+        read.hierarchy,
+        read.system,
+        "flags" if flags else "codes",
+        filled,
     )
 
 
@@ -154,7 +160,8 @@ def _read_flag(column: Column, audit: Audit) -> Bools:
             audit.changes[f"{value} in column {column.name}", "", reading.EMPTY] += count
     if {plain(value) for value in column.values} - {""} == {"1", "2"}:
         audit.warnings.append(
-            f"Column '{column.name}' holds only 1 and 2, and both count as having the code. If one means 'no', make it 0."
+            f"Column '{column.name}' holds only 1 and 2, and both count as having the code. If one means "
+            "'no', make it 0."
         )
     return np.array([bool(answer) for answer in answers])[column.index]
 

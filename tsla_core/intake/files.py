@@ -1,7 +1,6 @@
 """One reader for every file format. It works in memory and writes nothing."""
 
 import gzip
-import hashlib
 import io
 import zipfile
 from dataclasses import dataclass
@@ -40,7 +39,6 @@ def read_table(path: str | Path, options: FileOptions | None = None) -> Table:
 def parse_table(content: bytes, name: str, options: FileOptions | None = None) -> Table:
     options, notes = options or FileOptions(), list[str]()
     _check_size(len(content), limits.FILE_BYTES, f"{name} has")
-    digest = hashlib.sha256(content).hexdigest()
     labels: dict[str, dict[str, str]] = {}
     separator = ""
     try:
@@ -62,13 +60,16 @@ def parse_table(content: bytes, name: str, options: FileOptions | None = None) -
     if frame.empty:
         raise InputError(f"{name} has no rows.")
     frame = frame.set_axis(grid.unique_names([str(title).strip() for title in frame.columns], notes), axis=1)
-    return Table(name, frame, digest, tuple(f"{name}: {note}" for note in notes), labels, separator == ";")
+    return Table(
+        name, frame, tuple(f"{name}: {note}" for note in notes), labels, separator == ";", options.sheet
+    )
 
 
 def _check_size(size: int, limit: int, subject: str) -> None:
     if size > limit:
         raise InputError(
-            f"{subject} more than {limit / 1024**3:g} GB, which is the limit. Leave out the columns that you do not need."
+            f"{subject} more than {limit / 1024**3:g} GB, which is the limit. Leave out the columns that "
+            "you do not need."
         )
 
 

@@ -31,7 +31,8 @@ def read_ids(table: Table, name: str, audit: Audit) -> Column:
             number = Decimal(value.replace(",", "."))
             if number >= _EXACT_BELOW:
                 raise InputError(
-                    f"The ids in '{name}' of {table.name} were stored as numbers and rounded, such as {value}, so "
+                    f"The ids in '{name}' of {table.name} were stored as numbers and rounded, such as "
+                    f"{value}, so "
                     "patients cannot be told apart. Export them again as text."
                 )
             values[place] = str(int(number)) if number == int(number) else value
@@ -57,7 +58,8 @@ def join(patients: Column, records: Column, roles: Roles, audit: Audit) -> Ints:
         ]
         if pairs and roles.loose_ids is None:
             raise NeedsChoice(
-                f"The two files differ in the leading zeros or the case of {counted(len(pairs), 'id')}: {some(pairs, 3)}.",
+                f"The two files differ in the leading zeros or the case of {counted(len(pairs), 'id')}: "
+                f"{some(pairs, 3)}.",
                 "loose_ids",
                 {"yes": "these are the same patients", "no": "these are different patients"},
             )
@@ -67,15 +69,17 @@ def join(patients: Column, records: Column, roles: Roles, audit: Audit) -> Ints:
     if (place < 0).all():
         raise InputError(
             f"No id of the code file ('{records.name}': {some(records.values[:3])}) is in the patient file "
-            f"('{patients.name}': {some(patients.values[:3])}). Choose the columns that name the same patients."
+            f"('{patients.name}': {some(patients.values[:3])}). Choose the columns that name the same "
+            "patients."
         )
     rows = place.astype(np.int32)[records.index]
     if unmatched := int((rows < 0).sum()):
         audit.step("Code rows left out: their id is not in the patient file", unmatched)
         examples = some(records.values[j] or "(empty)" for j in np.flatnonzero(place < 0))
         audit.warnings.append(
-            f"Left out {counted(unmatched, 'code row')} whose id is not in the patient file: {examples}."
+            f"Left out {counted(unmatched, 'code row')} whose id is not in the patient file."
         )
+        audit.notes.append(f"Ids that only the code file has: {examples}.")
     return rows
 
 

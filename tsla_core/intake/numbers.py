@@ -56,7 +56,10 @@ def read_numbers(column: Column, roles: Roles, comma_likely: bool, audit: Audit)
     decimal = roles.decimal or _decimal_mark(column.name, list(tally), comma_likely)
     numbers = {value: as_number(value, decimal) for value in tally}
     if stray := [value for value, number in numbers.items() if number is None]:
-        found = f"Column '{column.name}' holds numbers, but text in {counted(sum(map(tally.__getitem__, stray)), 'row')}: {some(stray)}."
+        found = (
+            f"Column '{column.name}' holds numbers, but text in "
+            f"{counted(sum(map(tally.__getitem__, stray)), 'row')}: {some(stray)}."
+        )
         if roles.stray_text is None:
             choices = {
                 "number": "take the number in it ('> 89' becomes 89)",

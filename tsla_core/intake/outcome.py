@@ -12,8 +12,44 @@ from tsla_core.intake.numbers import blank_missing, numeric_share, plain, read_n
 from tsla_core.intake.roles import Roles
 from tsla_core.intake.table import Column, Table
 
-YES = frozenset("1 yes y true t x ja oui si sí sim wahr vrai verdadero present positive".split())
-NO = frozenset("0 no n false f nein non não nee falsch faux falso absent negative".split())
+YES = frozenset(
+    [
+        "1",
+        "yes",
+        "y",
+        "true",
+        "t",
+        "x",
+        "ja",
+        "oui",
+        "si",
+        "sí",
+        "sim",
+        "wahr",
+        "vrai",
+        "verdadero",
+        "present",
+        "positive",
+    ]
+)
+NO = frozenset(
+    [
+        "0",
+        "no",
+        "n",
+        "false",
+        "f",
+        "nein",
+        "non",
+        "não",
+        "nee",
+        "falsch",
+        "faux",
+        "falso",
+        "absent",
+        "negative",
+    ]
+)
 _CASE = YES | {"case", "dead", "died", "deceased", "death", "expired", "event"}
 _CONTROL = NO | {"control", "alive", "survived", "no event"}
 _FEW_VALUES = 6  # a column of numbers with no more than these may be categories
@@ -54,7 +90,8 @@ def read_outcome(table: Table, roles: Roles, audit: Audit, one_class_allowed: bo
     if len(tally) == 1 and not one_class_allowed:
         empty = " or nothing. If an empty cell means 'no', fill it in" * bool(column.is_missing().any())
         raise InputError(
-            f"Column '{name}' has one class only: every row says {some(tally)}{empty}. A fit needs cases and controls."
+            f"Column '{name}' has one class only: every row says {some(tally)}{empty}. A fit needs cases "
+            "and controls."
         )
 
     is_yes_or_no = all(_key(value) in _CASE | _CONTROL for value in tally)
@@ -63,7 +100,8 @@ def read_outcome(table: Table, roles: Roles, audit: Audit, one_class_allowed: bo
         if not is_yes_or_no or len(cases) == len(tally):
             other = ", or read it as a continuous outcome" if numeric and len(tally) > 2 else ""
             raise NeedsChoice(
-                f"Column '{name}' has {len(tally):,} values ({some(tally, 8)}). Choose the one that marks a case{other}.",
+                f"Column '{name}' has {len(tally):,} values ({some(tally, 8)}). Choose the one that marks a "
+                f"case{other}.",
                 "positive",
                 {value: f"{value} ({count:,} rows)" for value, count in list(tally.items())[:30]},
             )

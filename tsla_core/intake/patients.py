@@ -32,7 +32,8 @@ class Units:
         if len(clash := np.unique(self.of_row[given[result[self.of_row[given]] != values[given]]])):
             written = some(self.table.column(name).take(self.of_row == clash[0]).tally())
             raise InputError(
-                f"The rows of {counted(len(clash), 'patient')} conflict in '{name}': id {self.ids[clash[0]]} has {written}. "
+                f"The rows of {counted(len(clash), 'patient')} conflict in '{name}': id "
+                f"{self.ids[clash[0]]} has {written}. "
                 "If each row is a separate stay, choose the stay's id; otherwise correct the file."
             )
         return result
@@ -56,8 +57,10 @@ def find_units(table: Table, ids: Column | None, visit_days: Floats | None, is_j
         )
         if (cells > 1).any():
             raise InputError(
-                f"{table.name} has {counted(int((cells > 1).sum()), 'row')} without an id in '{ids.name}' (the first is data "
-                f"row {rows[blank][np.argmax(cells > 1)] + 1:,}), so their patient is unknown. Fill in the ids, or remove those rows."
+                f"{table.name} has {counted(int((cells > 1).sum()), 'row')} without an id in '{ids.name}' "
+                "(the first is data "
+                f"row {rows[blank][np.argmax(cells > 1)] + 1:,}), so their patient is unknown. Fill in the "
+                "ids, or remove those rows."
             )
     key = owner if visit_days is None else owner * (len(table) + 1) + pd.factorize(visit_days)[0] + 1
     of_row = pd.factorize(key)[0]

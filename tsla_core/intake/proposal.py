@@ -10,18 +10,26 @@ from tsla_core.intake.roles import Roles
 from tsla_core.intake.table import Table
 
 _SAMPLE_ROWS = 3000
-_ID = r"hadm_id|visit_occurrence_id|id|(patient|pat|subject|person|case|record|stay|encounter)[ _.]?(id|no|nr|number)?|mrn|pid|eid"
+_ID = (
+    "hadm_id",
+    "visit_occurrence_id",
+    "id",
+    "(patient|pat|subject|person|case|record|stay|encounter)[ _.]?(id|no|nr|number)?|mrn|pid|eid",
+)
 _CODES = re.compile(r"(?i)dx|diag|icd|code|condition_source_value|atc")
 _NOT_CODES = re.compile(
     r"(?i)version|concept|date|type|zip|post|hosp|patcode|(^|_)(id|seq|num)($|_)|title|desc"
 )
 _VERSION = r"(icd|dx|code|diagnosis)[ _.]?(version|ver|type|system)|version|(source_)?vocabulary(_id)?"
-_OUTCOME = r"outcome|y|hospital_expire_flag|died|death|dead|case|event|label|target|admithos|.*(mortality|readmi|attempt).*|((dc|discharge|vital)_?)?status"
+_OUTCOME = (
+    "outcome|y|hospital_expire_flag|died|death|dead|event|label|target|admithos",
+    "case|.*(mortality|readmi|attempt).*|((dc|discharge|vital)_?)?status",
+)
 
 
 def propose_roles(patients: Table, codes: Table | None = None, tree: Table | None = None) -> Roles:
     key = propose_id(patients, codes)
-    outcome = _named([name for name in patients.names if name != key], _OUTCOME)
+    outcome = _named([name for name in patients.names if name != key], *_OUTCOME)
     ages, sexes = (
         _named(patients.names, "age|anchor_age|age_?years"),
         _named(patients.names, "sex|gender|male|female"),
@@ -39,7 +47,7 @@ def propose_roles(patients: Table, codes: Table | None = None, tree: Table | Non
 
 def propose_id(patients: Table, codes: Table | None) -> str | None:
     shared = [name for name in patients.names if codes is None or codes.find(name)]
-    return _named(shared, _ID) or (shared[0] if codes is not None and len(shared) == 1 else None)
+    return _named(shared, *_ID) or (shared[0] if codes is not None and len(shared) == 1 else None)
 
 
 def propose_person(patients: Table, key: str | None) -> str | None:
@@ -95,10 +103,6 @@ def propose_code_columns(table: Table, tree: Table | None, taken: Iterable[str |
     return next((names for names in families.values() if tree and len(names) == len(tree)), [])
 
 
-def _named(names: list[str], pattern: str) -> str | None:
-    """The name that fits the earliest alternative of the pattern."""
-    for alternative in re.split(r"\|(?![^(]*\))", pattern):
-        for name in names:
-            if re.fullmatch(alternative, name, re.IGNORECASE):
-                return name
-    return None
+def _named(names: list[str], *patterns: str) -> str | None:
+    """The first name that fits the earliest pattern."""
+    return next((name for pattern in patterns for name in names if re.fullmatch(pattern, name, re.I)), None)

@@ -48,10 +48,10 @@ class Column:
 class Table:
     name: str
     frame: pd.DataFrame  # unique column names; any dtypes
-    sha256: str = ""
     notes: tuple[str, ...] = ()  # how the file was read
     labels: Mapping[str, Mapping[str, str]] = field(default_factory=dict)  # of Stata, SPSS and SAS values
     decimal_comma_likely: bool = False
+    sheet: str | None = None  # if the user chose one
     _read: dict[str, Column] = field(default_factory=dict, repr=False)
 
     def __len__(self) -> int:
@@ -86,6 +86,11 @@ class Table:
             self._read[name] = column
         return column
 
+    def all_cells(self) -> dict[str, list[str]]:
+        """By column, for a small table."""
+        columns = map(self.column, self.names)
+        return {column.name: [column.values[place] for place in column.index.tolist()] for column in columns}
+
     def labelled(self, name: str) -> Column:
         """The column by its value labels, if it has one for every value."""
         column = self.column(name)
@@ -98,6 +103,9 @@ class Table:
             [f"{text} ({value})" if texts.count(text) > 1 else text for text, value in pairs]
         )
 
+    def preview(self) -> pd.DataFrame:
+        return pd.DataFrame(Table(self.name, self.frame.iloc[:5, :100]).all_cells(), dtype=str)
+
     def head(self, rows: int) -> "Table":
         return Table(self.name, self.frame.head(rows), labels=self.labels)
 
@@ -108,7 +116,9 @@ def as_text(value: object) -> str:
     if value is None or value is pd.NaT or value is pd.NA:
         return ""
     if isinstance(value, float | np.floating):
-        if abs(value) >= 1e15:  # its last digits are lost, and this spelling lets the reader of ids say so
+        if (
+            abs(float(value)) >= 1e15
+        ):  # its last digits are lost, and this spelling lets the reader of ids say so
             return f"{value:.15e}"
         return "" if value != value else str(int(value)) if value == int(value) else str(value)
     if isinstance(value, bool | np.bool_):

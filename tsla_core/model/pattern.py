@@ -1,5 +1,6 @@
 """Reading a fit: which codes are selected, merged or dropped."""
 
+from collections import Counter
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Literal
@@ -53,8 +54,10 @@ class Pattern:
 
         return tuple(of(node, head) for node, head in enumerate(self.head.tolist()))
 
-    def count_codes(self, status: Status) -> int:
-        return sum(self.status[leaf] == status for leaf in np.flatnonzero(self.tree.is_leaf).tolist())
+    @cached_property
+    def n_codes(self) -> Counter[str]:
+        """By status."""
+        return Counter(self.status[leaf] for leaf in np.flatnonzero(self.tree.is_leaf).tolist())
 
     def columns(self, x: sparse.csr_array) -> sparse.csc_array:
         """Patients × features, dtype bool, for any rows of the cohort that the tree was grown from."""

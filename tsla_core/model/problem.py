@@ -117,7 +117,7 @@ def prepare(cohort: Cohort, options: ModelOptions | None = None) -> Problem:
     z, y, weight = cohort.z, cohort.y, row_weights(cohort, options)
     first, group = _equal_rows(cohort)
     if len(first) < 0.85 * cohort.n:
-        x, z, y, weight = x[first], z[first], y[first], np.bincount(group, weight)
+        x, z, y, weight = x[first], z[first], y[first], np.bincount(group, weight).astype(float)
     solver = Solver(x, z, y, weight, cohort.family == "binomial")
     warnings = _warnings(cohort, tree, design, solver)
     return Problem(cohort, options, tree, design, solver, np.sqrt(squares / cohort.n), warnings)

@@ -40,7 +40,7 @@ def fit_spg(solver: Solver, design: Design, unit: Penalty, alpha: float, lam: fl
         return total
 
     # The Lipschitz constant, by the power method on the largest Hessian.
-    w, lipschitz = np.ones(q + m), 1.0
+    w: Floats = np.ones(q + m)
     for _ in range(50):
         b = down @ w[q:]
         rows = data.weight * (w[:q] @ data.z + x @ b) * (0.25 if data.binomial else 1.0)

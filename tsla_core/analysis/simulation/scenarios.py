@@ -28,7 +28,7 @@ def _thirds(first: int, depth: int) -> Nested:
 _TREE_1 = [[_span(1, 4), [[5, 6], [7, 8]], 9], [_span(10, 12), 13], 14, 15]
 _TREE_2 = [*_TREE_1, _span(16, 25), _span(26, 35), _span(36, 38), *_span(39, 42)]
 _TREE_3 = [*_TREE_1, [16, 17], [18, 19], [[20, 21], 22], _span(23, 32), _span(33, 42), 43]
-_WIDTHS = {
+_WIDTHS: dict[int, Nested] = {
     2: [[[[[1, 2], [3, 4]], [5, [6, 7]]], [[8, 9], [10, 11]]], [[[12, 13], [14, 15]], [[16, 17], [18, 19]]]],
     3: [[_span(1, 3), 4, _span(5, 7)], _thirds(8, 2), _span(17, 19)],
     4: [[_span(1, 4), 5, 6, 7], _span(8, 11), _span(12, 15), _span(16, 19)],
@@ -73,7 +73,7 @@ class Scenario:
 
     @cached_property
     def truly_open(self) -> dict[str, bool]:
-        """For each parent: must its children stand apart? Not if no effect's span begins or ends inside it."""
+        """For each parent: must its children stand apart? Only if an effect begins or ends inside it."""
         spans = {
             code: tuple(int(end[1:]) for end in code.split("-"))
             for code in self.hierarchy.code

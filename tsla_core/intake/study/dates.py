@@ -13,7 +13,20 @@ from tsla_core.intake.table import MISSING, Column
 
 _EPOCH = dt.date(1970, 1, 1).toordinal()
 _EXCEL_ZERO = dt.date(1899, 12, 30).toordinal() - _EPOCH
-_MONTHS = "january february march april may june july august september october november december".split()
+_MONTHS = [
+    "january",
+    "february",
+    "march",
+    "april",
+    "may",
+    "june",
+    "july",
+    "august",
+    "september",
+    "october",
+    "november",
+    "december",
+]
 _TIME = re.compile(r"(,?\s+|t|:)\d{1,2}:\d\d.*$")
 _WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,?\s+")
 _NUMERIC = re.compile(r"(\d{1,4})[-/. ]+(\d{1,2})[-/. ]+(\d{1,4})\.?", re.ASCII)
@@ -47,7 +60,10 @@ def read_dates(column: Column, design: StudyDesign, audit: Audit) -> Floats:
     if len(bad) >= sum(text in day for text in texts):
         raise InputError(f"Column '{column.name}' holds no dates, but {some(bad) or 'nothing'}.")
     if bad:
-        found = f"Column '{column.name}' has {counted(len(bad), 'value')} that cannot be read as a date: {some(bad)}."
+        found = (
+            f"Column '{column.name}' has {counted(len(bad), 'value')} that cannot be read as a "
+            f"date: {some(bad)}."
+        )
         require_consent(found, design)
         audit.warnings.append(f"{found} They count as empty.")
     return days[column.index]
@@ -114,5 +130,6 @@ def _check_half_converted(name: str, plain: list[int], audit: Audit) -> None:
     if len(plain) >= 5 and all(dt.date.fromordinal(_EPOCH + day).day <= 12 for day in plain):
         audit.warnings.append(
             f"In '{name}', only dates up to the 12th of a month are true dates, and the others are text. A "
-            "spreadsheet in another language may have swapped their day and month. Check them against the source."
+            "spreadsheet in another language may have swapped their day and month. Check them against the "
+            "source."
         )

@@ -60,6 +60,16 @@ class StudyDesign:
     def needs_history(self) -> bool:
         return self.require_history or self.matched or bool(self.outcome_codes)
 
+    def describe_window(self) -> str:
+        start = (
+            f"from {self.lookback_days:,} days before the index date"
+            if self.lookback_days
+            else "from any time"
+        )
+        end = f"more than {self.gap_days:,} days before" if self.gap_days else "before"
+        dates = f", on at least {self.min_dates} separate dates" if self.min_dates > 1 else ""
+        return f"Codes count {start}, if recorded {end} the index date{dates}."
+
     def _check_numbers(self) -> None:
         _check_whole("The gap in days", self.gap_days, 0, MOST_DAYS)
         _check_whole("The number of separate dates", self.min_dates, 1, MOST_DAYS)

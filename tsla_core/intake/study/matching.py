@@ -70,7 +70,8 @@ def draw_controls(
             days.append(today)
     if not sets:
         raise InputError(
-            f"None of the {counted(len(cases), 'case')} has a matching control. Match on fewer columns, or allow "
+            f"None of the {counted(len(cases), 'case')} has a matching control. Match on fewer columns, or "
+            "allow "
             "a tolerance or more days between the visits."
         )
     sizes, lost = np.array([len(members) for members in sets]), len(cases) - len(sets)

@@ -75,7 +75,7 @@ def draw_sample(
     if roles.person and not design.index_date:
         column = records.units.table.column(roles.person)
         ids = np.array(column.values, object)[column.index[records.units.first_row[rows.unit]]]
-    audit.notes.append(_describe(design))
+    audit.notes.append(design.describe_window())
     return Sample(rows.unit, x, rows.y, sets, ids)
 
 
@@ -113,14 +113,3 @@ def _trait(records: Records, name: str, roles: Roles, design: StudyDesign) -> Fl
     if covariate.levels and name in design.match_within:
         raise InputError(f"'{name}' holds categories, so it cannot be matched within a tolerance.")
     return records.units.collapse(values, name)
-
-
-def _describe(design: StudyDesign) -> str:
-    start = (
-        f"from {design.lookback_days:,} days before the index date"
-        if design.lookback_days
-        else "from any time"
-    )
-    end = f"more than {design.gap_days:,} days before" if design.gap_days else "before"
-    dates = f", on at least {design.min_dates} separate dates" if design.min_dates > 1 else ""
-    return f"Codes count {start}, if recorded {end} the index date{dates}."

@@ -1,5 +1,7 @@
 """Derived columns: the subsets of a parent's children that patients have together."""
 
+from typing import Any
+
 import numpy as np
 
 from tsla_core.arrays import Ints
@@ -38,7 +40,7 @@ def shared_rows(indptr: Ints, rows: Ints, parent: int, first: int, last: int, sl
 
 
 @kernel
-def _longer(array: Ints, needed: int) -> Ints:
+def _longer(array: Ints, needed: int) -> Any:
     if needed <= len(array):
         return array
     longer = np.empty(2 * needed, np.int32)

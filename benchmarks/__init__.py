@@ -1,0 +1,1 @@
+"""Speed, memory and statistical benchmarks. docs/performance.md has the figures."""

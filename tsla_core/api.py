@@ -1,0 +1,173 @@
+"""The library's way from files to results, for those who do not use the estimators."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, TypeAlias
+
+import pandas as pd
+
+from tsla_core.analysis.fitting import prepare_study
+from tsla_core.analysis.learners import TUNED_ALPHAS
+from tsla_core.analysis.parallel import Workers
+from tsla_core.analysis.settings import Settings
+from tsla_core.analysis.stability import assess_stability
+from tsla_core.analysis.tuning import Criterion, Tuning, cross_validate
+from tsla_core.analysis.validation import RIVALS, Validation, validate
+from tsla_core.errors import InputError
+from tsla_core.exports.bundle import Bundle
+from tsla_core.exports.catalogue import EXPORTS
+from tsla_core.exports.sheets import csv_bytes, feature_rows
+from tsla_core.exports.summary import summary_json, tuning_table
+from tsla_core.exports.writing import write_all
+from tsla_core.figures import tables, wording
+from tsla_core.figures.view import View
+from tsla_core.intake.build import Intake, load_cohort
+from tsla_core.intake.files import read_table
+from tsla_core.intake.roles import Roles
+from tsla_core.intake.source import Source
+from tsla_core.intake.study.design import StudyDesign
+from tsla_core.intake.table import Table
+from tsla_core.model.predict import predictor_of
+from tsla_core.progress import Progress, silent
+from tsla_core.saved import scoring
+from tsla_core.saved.format import dumps, make_analysis, read_analysis
+
+Data: TypeAlias = str | Path | pd.DataFrame
+
+_OPTIONAL = ("tuning.csv", "validation.csv", "patient_features.csv", "audit_notes.csv")
+
+
+def read(
+    patients: Data,
+    roles: Roles,
+    *,
+    codes: Data | None = None,
+    tree: Data | None = None,
+    design: StudyDesign | None = None,
+) -> Intake:
+    """The cohort and its audit, read as the dashboard reads them."""
+    others = [
+        None if data is None else _table(data, name) for data, name in ((codes, "codes"), (tree, "tree"))
+    ]
+    return load_cohort(Source(_table(patients, "patients"), roles, others[0], others[1], design))
+
+
+def score(
+    analysis: str | Path, patients: Data, *, codes: Data | None = None, **answers: Any
+) -> scoring.Scores:
+    """Apply a saved analysis to new patients. `answers` are fields of Roles, such as missing_covariates."""
+    saved = read_analysis(analysis)
+    source = saved.source(_table(patients, "patients"), None if codes is None else _table(codes, "codes"))
+    return scoring.score(saved, replace(source, roles=replace(source.roles, **answers)))
+
+
+class Run:
+    """One analysis of what `read` gave. Each step adds to what `write` writes.
+
+    `progress(share, phrase)` is called during long steps, and may raise to cancel them.
+    """
+
+    def __init__(
+        self,
+        data: Intake,
+        settings: Settings | None = None,
+        *,
+        jobs: int = -1,
+        scheduler: str | None = None,
+        progress: Progress = silent,
+    ) -> None:
+        self._data, self._settings = data, settings or Settings()
+        self._workers, self._progress = Workers(jobs, scheduler), progress
+        self._study = prepare_study(data.cohort, self._settings)
+        self._tuning: Tuning | None = None
+        self._validation: Validation | None = None
+        self._fit, self._result = self._study.analyse(self._settings, progress)
+
+    @property
+    def settings(self) -> Settings:
+        return replace(self._settings, lam=self._result.lam)
+
+    @property
+    def features(self) -> pd.DataFrame:
+        return tables.feature_table(self._result)
+
+    @property
+    def nodes(self) -> pd.DataFrame:
+        return tables.node_table(self._result)
+
+    @property
+    def covariates(self) -> pd.DataFrame:
+        return tables.covariate_table(self._result)
+
+    @property
+    def warnings(self) -> list[str]:
+        return self._bundle(View()).warnings
+
+    def tune(
+        self,
+        criterion: Criterion | None = None,
+        *,
+        rule: str = "best",
+        alphas: Sequence[float] = TUNED_ALPHAS,
+    ) -> pd.DataFrame:
+        """Cross-validate, move to the "best" or the "simplest" settings, and give the scores."""
+        if rule not in ("best", "simplest"):
+            raise InputError(f"The rule is 'best' or 'simplest', not {rule!r}.")
+        self._tuning = cross_validate(
+            self._study.problem, criterion, self._settings.seed, alphas, self._workers, self._progress
+        )
+        choice = getattr(self._tuning, rule)
+        self._settings = replace(self._settings, alpha=choice.alpha, lam=choice.lam)
+        self._fit, self._result = self._study.analyse(self._settings, self._progress)
+        return tuning_table(self._tuning)
+
+    def resample(self, n_resamples: int = 100) -> pd.DataFrame:
+        """Assess the stability, and give `nodes` with its shares."""
+        problem, seed = self._study.problem, self._settings.seed
+        stability = assess_stability(problem, self._result, n_resamples, seed, self._workers, self._progress)
+        self._result = replace(self._result, stability=stability)
+        return self.nodes
+
+    def validate(self, rivals: Sequence[str] = RIVALS) -> pd.DataFrame:
+        options, seed = self._settings.options, self._settings.seed
+        self._validation = validate(self._data.cohort, options, rivals, seed, self._workers, self._progress)
+        return self._validation.table
+
+    def write(self, folder: str | Path, view: View | None = None, *, patient_features: bool = False) -> None:
+        """Write what `tsla fit` writes."""
+        bundle, out = self._bundle(view or View()), Path(folder)
+        model = predictor_of(self._study.problem, self._fit)
+        files: dict[str, bytes | Iterable[bytes]] = {name: make(bundle) for name, make in EXPORTS.items()}
+        files["summary.json"] = summary_json(bundle, self._study.problem.design, self._fit)
+        files["analysis.json"] = dumps(
+            make_analysis(self._data, self._settings, model, self._result, bundle.view)
+        )
+        files |= {f"audit_{name}.csv": csv_bytes(table) for name, table in bundle.audit_tables.items()}
+        if self._tuning:
+            files["tuning.csv"] = csv_bytes(tuning_table(self._tuning))
+        if self._validation:
+            files["validation.csv"] = csv_bytes(self._validation.table)
+        if patient_features:
+            files["patient_features.csv"] = feature_rows(self._result.pattern, self._data.cohort)
+        write_all(out, files, _OPTIONAL if (out / "summary.json").exists() else ())
+
+    def __str__(self) -> str:
+        return "\n".join(
+            [
+                wording.summary(self._result),
+                wording.setting_line(self._result),
+                *wording.caveats(self._result),
+            ]
+        )
+
+    def _bundle(self, view: View) -> Bundle:
+        return Bundle(self._result, self._settings, view, self._data, self._tuning, self._validation)
+
+
+def _table(data: Data, name: str) -> Table:
+    if not isinstance(data, pd.DataFrame):
+        return read_table(data)
+    if data.columns.has_duplicates or data.empty:
+        raise InputError(f"The table of {name} is empty, or has two columns of one name.")
+    return Table(f"the table of {name}", data.rename(columns=str).reset_index(drop=True))

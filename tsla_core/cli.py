@@ -1,0 +1,39 @@
+"""The `tsla` command."""
+
+import io
+import os
+import sys
+from collections.abc import Sequence
+from importlib import import_module
+
+from tsla_core.commands.arguments import make_parser
+from tsla_core.errors import InputError, NeedsChoice
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Gives the exit status: 0, or 2 for bad input, with one message on standard error."""
+    # Work is spread over the cores by task; threads inside the linear algebra would only compete with that.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="replace")  # some consoles have no α or λ
+    try:
+        args = make_parser().parse_args(argv)
+        import_module(f"tsla_core.commands.{args.command or 'serve'}").run(args)
+    except InputError as error:
+        print(f"tsla: {error}{_flags(error) if isinstance(error, NeedsChoice) else ''}", file=sys.stderr)
+        return 2
+    except KeyboardInterrupt:
+        print("tsla: cancelled.", file=sys.stderr)
+        return 130
+    return 0
+
+
+def _flags(choice: NeedsChoice) -> str:
+    flag = "--" + choice.setting.replace("_", "-")
+    if choice.setting == "positive" or choice.setting.endswith("sheet"):
+        return f" Use {flag}" + " or --continuous" * ("continuous" in str(choice)) + "."
+    return (
+        " Use "
+        + " or ".join(f"{flag} {value} ({meaning})" for value, meaning in choice.choices.items())
+        + "."
+    )

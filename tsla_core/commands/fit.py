@@ -1,0 +1,45 @@
+"""`tsla fit`."""
+
+from argparse import Namespace
+from dataclasses import replace
+from pathlib import Path
+
+from tsla_core.analysis.learners import TUNED_ALPHAS
+from tsla_core.analysis.settings import Settings
+from tsla_core.api import Run
+from tsla_core.commands.console import say, show_progress
+from tsla_core.commands.reading import given, read_source
+from tsla_core.errors import InputError
+from tsla_core.figures.view import View
+from tsla_core.intake.build import load_cohort
+from tsla_core.model.options import ModelOptions
+from tsla_core.saved.format import read_analysis
+
+
+def run(args: Namespace) -> None:
+    saved = read_analysis(args.settings) if args.settings else None
+    settings = saved.settings if saved else Settings()
+    settings = replace(settings, lam=None) if args.lambda_ratio is not None else settings
+    options = replace(settings.options, **given(args, ModelOptions))
+    settings = replace(settings, options=options, **given(args, Settings))
+    view = replace(saved.view if saved else View(), **given(args, View))
+    if Path(args.out).exists() and not Path(args.out).is_dir():
+        raise InputError(f"--out names a folder, but {args.out} is a file.")
+
+    intake = load_cohort(read_source(args, saved), show_progress)
+    if saved and (difference := saved.data_warning(intake.cohort)):
+        intake.audit.warnings.insert(0, difference)
+    work = Run(intake, settings, jobs=args.jobs, scheduler=args.scheduler, progress=show_progress)
+    if args.cv:
+        work.tune(
+            args.cv_criterion, rule=args.cv_rule, alphas=TUNED_ALPHAS if args.alpha is None else (args.alpha,)
+        )
+    if args.stability is not None:
+        work.resample(args.stability)
+    elif saved and saved.result.stability:
+        work.resample(saved.result.stability.n_resamples)
+    if args.validate:
+        work.validate()
+    work.write(args.out, view, patient_features=args.patient_features)
+    warnings = [f"Warning: {warning}" for warning in work.warnings]
+    say(str(work), *intake.audit.notes, *warnings, f"Results are in {args.out}.")

@@ -1,0 +1,200 @@
+"""scikit-learn estimators."""
+
+import warnings
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+from scipy.special import expit
+from sklearn.base import BaseEstimator, ClassifierMixin, RegressorMixin, TransformerMixin
+from sklearn.exceptions import ConvergenceWarning
+from sklearn.utils import Tags
+from sklearn.utils.multiclass import check_classification_targets
+from sklearn.utils.validation import check_is_fitted, validate_data
+
+from tsla_core.analysis.fitting import prepare_study
+from tsla_core.analysis.settings import Settings
+from tsla_core.arrays import Floats
+from tsla_core.codes import reading
+from tsla_core.codes.custom import read_tree
+from tsla_core.codes.hierarchy import lineage
+from tsla_core.codes.systems import NAMES
+from tsla_core.errors import InputError, some
+from tsla_core.figures.tables import feature_table, node_table
+from tsla_core.intake.cohort import Cohort, Family
+from tsla_core.intake.files import read_table
+from tsla_core.intake.table import Table
+from tsla_core.model.options import ModelOptions
+from tsla_core.model.predict import predictor_of
+
+_CHECKS: dict[str, Any] = {"accept_sparse": ("csr", "csc"), "dtype": "numeric"}
+
+
+class _Tsla(TransformerMixin, BaseEstimator):
+    _family: Family
+
+    def __init__(
+        self,
+        tree: str | Path | pd.DataFrame | Mapping[str, str] = "auto",
+        *,
+        alpha: float = 0.5,
+        lam: float | None = None,
+        lambda_ratio: float = 0.1,
+        codes: Sequence[str] | None = None,
+        covariates: Sequence[str | int] = (),
+        min_prevalence: float = 0.0,
+        class_weight: str | Mapping[Any, float] | None = None,
+        group_weights: str = "relative",
+        reading: str = "threshold",
+        solver: str = "newton",
+        tol: float = 1e-6,
+    ) -> None:
+        self.tree = tree
+        self.alpha = alpha
+        self.lam = lam
+        self.lambda_ratio = lambda_ratio
+        self.codes = codes
+        self.covariates = covariates
+        self.min_prevalence = min_prevalence
+        self.class_weight = class_weight
+        self.group_weights = group_weights
+        self.reading = reading
+        self.solver = solver
+        self.tol = tol
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.sparse = True
+        return tags
+
+    def _fit(self, X: Any, y: Floats, weights: Any) -> Self:
+        given: dict[str, Any] = self.get_params()
+        options = ModelOptions(
+            weights, *(given[name] for name in ("min_prevalence", "group_weights", "solver", "tol"))
+        )
+        settings = Settings(self.alpha, self.lam, self.lambda_ratio, given["reading"], options=options)
+        self._read_columns()
+        study = prepare_study(self._cohort(X, y), settings)
+        fit, self.result_ = study.analyse(settings)
+        if not fit.converged:
+            warnings.warn(self.result_.warnings[-1], ConvergenceWarning, stacklevel=3)
+        self._model = predictor_of(study.problem, fit)
+        tree, b = study.problem.tree, fit.b[study.problem.design.native]
+        by_code = np.zeros(len(self._codes))
+        by_code[tree.column[tree.is_leaf]] = b[tree.is_leaf]
+        self.coef_ = self._picker @ by_code
+        self.coef_[self._covariates] = fit.covariate_effects
+        self.intercept_, self.lambda_, self.objective_ = fit.intercept, fit.lam, fit.objective
+        self.converged_, self.n_iter_ = fit.converged, fit.steps
+        self.features_, self.nodes_ = feature_table(self.result_), node_table(self.result_)
+        return self
+
+    def _read_columns(self) -> None:
+        names = list(getattr(self, "feature_names_in_", [f"x{j}" for j in range(self.n_features_in_)]))
+        if unknown := [c for c in self.covariates if c not in names and c not in range(len(names))]:
+            raise InputError(f"X has no covariate {some(unknown)}.")
+        self._covariates = [names.index(c) if isinstance(c, str) else int(c) for c in self.covariates]
+        self._z_names = tuple(names[j] for j in self._covariates)
+        places = [j for j in range(len(names)) if j not in self._covariates]
+        written = [names[j] for j in places] if self.codes is None else list(self.codes)
+        if len(written) != len(places):
+            raise InputError(f"X has {len(places)} code columns, but `codes` names {len(written)}.")
+        cells = [reading.Cells("the column names", dict.fromkeys(written, 1))]
+        if isinstance(self.tree, str) and self.tree in ("auto", *NAMES):
+            read = reading.read_standard(cells, self.tree, False, False)
+        else:
+            read = reading.read_custom(cells, read_tree(_tree_columns(self.tree), written), None)
+        if odd := [name for name in written if len(read.codes[0][name]) != 1]:
+            raise InputError(
+                f"These columns are not named after one code: {some(odd)}. List covariates in `covariates`."
+            )
+        for warning in read.warnings:
+            warnings.warn(warning, stacklevel=4)
+        column, codes = pd.factorize(np.array([read.codes[0][name][0] for name in written], object))
+        target = np.full(len(names), -1)
+        target[places] = column
+        self._picker = lineage(np.full(len(codes), -1), target)
+        self._codes, self._hierarchy, self._places = tuple(codes), read.hierarchy, places
+
+    def _cohort(self, X: Any, y: Floats | None = None) -> Cohort:
+        X = sparse.csr_array(X)
+        values = X[:, self._places].data
+        if (values < 0).any() or (values % 1 != 0).any():
+            raise InputError(
+                "Code columns hold 0/1 or counts. Do not scale them, and list covariates in `covariates`."
+            )
+        z = X[:, self._covariates].toarray().astype(float)
+        y = np.full(len(z), np.nan) if y is None else y
+        return Cohort((X > 0) @ self._picker, self._codes, self._hierarchy, y, self._family, z, self._z_names)
+
+    def _new_cohort(self, X: Any) -> Cohort:
+        check_is_fitted(self, "result_")
+        return self._cohort(validate_data(self, X, reset=False, **_CHECKS))
+
+    def transform(self, X: Any) -> sparse.csr_array:
+        """Patients × the pattern's features: 1 where a patient has any of a feature's codes."""
+        cohort = self._new_cohort(X)
+        return self.result_.pattern.columns(cohort.x).tocsr().astype(np.float64)
+
+    def get_feature_names_out(self, input_features: Any = None) -> np.ndarray:
+        check_is_fitted(self, "result_")
+        return np.array([feature.name for feature in self.result_.pattern.features], object)
+
+
+class TSLAClassifier(ClassifierMixin, _Tsla):
+    """Logistic TSLA. X has a 0/1 column for each code, and any covariates. See docs/library.md."""
+
+    _family = "binomial"
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.classifier_tags.multi_class = False
+        return tags
+
+    def fit(self, X: Any, y: Any) -> Self:
+        X, y = validate_data(self, X, y, **_CHECKS)
+        check_classification_targets(y)
+        self.classes_, is_case = np.unique(y, return_inverse=True)
+        if len(self.classes_) != 2:
+            raise InputError(
+                f"Only binary classification is supported, but y has {len(self.classes_)} class(es)."
+            )
+        weights: Any = self.class_weight
+        if isinstance(weights, Mapping):
+            weights = tuple(float(weights.get(label, 1)) for label in self.classes_)
+        return self._fit(X, is_case.astype(float), weights)
+
+    def decision_function(self, X: Any) -> Floats:
+        cohort = self._new_cohort(X)
+        return self._model.linear(cohort)
+
+    def predict_proba(self, X: Any) -> Floats:
+        return expit(np.outer(self.decision_function(X), [-1, 1]))
+
+    def predict(self, X: Any) -> np.ndarray:
+        is_case = self.decision_function(X) > 0
+        return self.classes_[is_case.astype(int)]
+
+
+class TSLARegressor(RegressorMixin, _Tsla):
+    """Linear TSLA. X has a 0/1 column for each code, and any covariates. See docs/library.md."""
+
+    _family = "gaussian"
+
+    def fit(self, X: Any, y: Any) -> Self:
+        X, y = validate_data(self, X, y, y_numeric=True, **_CHECKS)
+        return self._fit(X, y.astype(float), self.class_weight)
+
+    def predict(self, X: Any) -> Floats:
+        cohort = self._new_cohort(X)
+        return self._model.linear(cohort)
+
+
+def _tree_columns(tree: str | Path | pd.DataFrame | Mapping[str, str]) -> dict[str, list[str]]:
+    if isinstance(tree, Mapping):
+        tree = pd.DataFrame({"code": list(tree), "parent": list(tree.values())})
+    table = read_table(tree) if isinstance(tree, str | Path) else Table("the tree", tree.rename(columns=str))
+    return table.all_cells()

@@ -1,0 +1,121 @@
+"""A drawing as plain shapes, in pixels from the top left. Every renderer draws the same one."""
+
+import unicodedata
+from dataclasses import dataclass, field
+from functools import lru_cache
+from typing import Literal
+
+import numpy as np
+
+WIDTH, FONT, SMALL_FONT = 1080, 14, 12.5
+
+Shape = Literal["circle", "ring", "cross", "dot", "square", "diamond", "left", "right"]
+Anchor = Literal["left", "center", "right"]
+
+_WIDTHS = (
+    dict.fromkeys("ijl'|", 0.24) | dict.fromkeys(" ftI.,:;()[]/-r!", 0.32) | dict.fromkeys("mwMW%@…", 0.92)
+)
+# Blue to orange through grey, which stays readable in the common kinds of colour blindness.
+_SCALE = np.array([(5, 80, 160), (90, 165, 215), (222, 222, 222), (245, 160, 70), (185, 65, 5)])
+
+
+@dataclass(frozen=True)
+class Theme:
+    ink: str
+    muted: str
+    faint: str
+    band: str
+    paper: str
+
+
+LIGHT = Theme("#1c2430", "#5b6573", "#b4bac3", "#f2f4f7", "#ffffff")
+DARK = Theme("#f0f2f6", "#aab2bf", "#5d6673", "#1a1f29", "#0e1117")
+
+
+@dataclass(frozen=True)
+class Text:
+    x: float
+    y: float
+    text: str
+    colour: str
+    anchor: Anchor = "left"
+    size: float = FONT
+    bold: bool = False
+
+
+@dataclass(frozen=True)
+class Mark:
+    x: float
+    y: float
+    shape: Shape
+    size: float
+    fill: str
+    edge: str
+
+
+@dataclass(frozen=True)
+class Line:
+    points: tuple[tuple[float, float], ...]
+    colour: str
+    width: float = 1.0
+    dashed: bool = False
+
+
+@dataclass(frozen=True)
+class Target:
+    """A row that answers the pointer."""
+
+    x: float
+    y: float
+    code: str
+    hover: tuple[str, ...]
+
+
+@dataclass
+class Scene:
+    theme: Theme
+    height: float = 0.0
+    title: str = ""
+    bands: list[tuple[float, float]] = field(default_factory=list)  # top and bottom of each shaded row
+    lines: list[Line] = field(default_factory=list)
+    marks: list[Mark] = field(default_factory=list)
+    texts: list[Text] = field(default_factory=list)
+    targets: list[Target] = field(default_factory=list)
+
+
+@lru_cache(maxsize=4096)
+def _letter_width(letter: str) -> float:
+    if unicodedata.east_asian_width(letter) in "WF":
+        return 1.15
+    return _WIDTHS.get(letter, 0.72 if letter.isupper() else 0.57)
+
+
+def text_width(text: str, size: float = FONT, bold: bool = False) -> float:
+    """An upper estimate for Arial and its kin."""
+    return sum(map(_letter_width, text)) * size * (1.08 if bold else 1.0)
+
+
+def shorten(text: str, room: float, size: float = FONT, bold: bool = False) -> str:
+    if text_width(text, size, bold) <= room:
+        return text
+    text = text[: int(room / size * 5)]
+    while text and text_width(text + "…", size, bold) > room:
+        text = text[:-1]
+    return text.rstrip(" ,") + "…"
+
+
+def wrap(text: str, room: float, size: float = FONT, most_lines: int = 99) -> list[str]:
+    lines, used = [""], 0.0
+    for word in text.split():
+        width = text_width(word + " ", size)
+        if lines[-1] and used + width > room and len(lines) < most_lines:
+            lines.append("")
+            used = 0.0
+        lines[-1], used = f"{lines[-1]} {word}".lstrip(), used + width
+    return [shorten(line, room, size) for line in lines]
+
+
+def colour(share: float) -> str:
+    """From −1 (most protective) to 1 (most harmful)."""
+    stops = np.linspace(-1, 1, len(_SCALE))
+    return "#" + "".join(f"{round(np.interp(share, stops, channel)):02x}" for channel in _SCALE.T)

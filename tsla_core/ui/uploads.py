@@ -1,0 +1,77 @@
+"""Choosing files."""
+
+from dataclasses import replace
+
+import streamlit as st
+
+from tsla_core.errors import InputError, NeedsChoice
+from tsla_core.intake.templates import TEMPLATES
+from tsla_core.ui import text, widgets
+from tsla_core.ui.workspace import Upload
+
+_ENCODINGS = {
+    None: "Detect it",
+    "utf-8": "UTF-8",
+    "cp1252": "Western European (Windows)",
+    "cp1250": "Central European (Windows)",
+    "cp1251": "Cyrillic (Windows)",
+    "mac_roman": "Western European (old Mac)",
+    "cp850": "Western European (DOS)",
+    "cp932": "Japanese",
+    "gb18030": "Chinese",
+    "cp949": "Korean",
+}
+
+
+def take_file(label: str, key: str, hint: str = "") -> Upload | None:
+    """A file that has just been dropped here. The widget is then emptied, as the workspace keeps the file."""
+    count = st.session_state.get(f"{key} uploads", 0)
+    with st.container(key=key):
+        file = st.file_uploader(label, key=f"{key} {count}", help=hint or None)
+    if file is None:
+        return None
+    st.session_state[f"{key} uploads"] = count + 1
+    return Upload(file.name, file.getvalue())
+
+
+def show_file(files: dict[str, Upload], role: str, key: str) -> bool:
+    """Reads the file, if there is one, and says what it holds. False if it cannot be used yet."""
+    if (upload := files.get(role)) is None:
+        return True
+
+    def choose(**changes: str | None) -> None:
+        upload.options = replace(upload.options, **changes)
+
+    try:
+        with st.spinner("Reading the file"):
+            table = upload.table()
+        sheet = f" ({table.sheet})" * bool(table.sheet)
+        text.caption(f"✓ {upload.name}{sheet}: {len(table):,} rows, {len(table.names):,} columns")
+    except NeedsChoice as question:
+        table = None
+        widgets.ask(question, lambda sheet: choose(sheet=sheet), key)
+    except InputError as error:
+        table = None
+        text.error(str(error))
+    with st.container(horizontal=True):
+        st.button("Remove", key=f"{key} remove", on_click=files.__delitem__, args=(role,), type="tertiary")
+        if upload.options.sheet:
+            st.button(
+                "Another sheet", key=f"{key} sheet", on_click=choose, kwargs={"sheet": None}, type="tertiary"
+            )
+        with st.popover("Encoding", type="tertiary"):
+            widgets.pick(
+                "Text encoding",
+                upload.options.encoding,
+                _ENCODINGS,
+                lambda name: choose(encoding=name),
+                key=f"{key} encoding",
+            )
+    return table is not None
+
+
+def show_templates() -> None:
+    with st.popover("Templates"):
+        st.caption("Each holds three synthetic patients.")
+        for name, (title, content) in TEMPLATES.items():
+            widgets.download(title, name, content.__str__, width="stretch")
