@@ -129,7 +129,7 @@ class Tab:
 
     @property
     def labels(self) -> Locator:
-        return self.page.locator(".st-key-tree .textpoint text")
+        return self.page.locator(".st-key-figure .textpoint text")
 
     def tree_text(self) -> list[str]:
         self.labels.first.wait_for()

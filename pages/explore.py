@@ -29,8 +29,9 @@ with st.container(horizontal=True, vertical_alignment="center"):
         results.show_downloads(bundle, results.FIGURES)
 with st.container():
     session.compare_with_opened()
-    for sentence in wording.caveats(result):
-        text.caption(sentence)
+    hint = "The tidy pattern changes little with the sliders. Switch it off to see their direct effect."
+    if remarks := wording.caveats(result) + [hint] * bool(explorer and result.reading == "tidy"):
+        text.caption(" ".join(remarks))
     if not result.pattern.features:
         text.note(wording.why_empty(result))
     if bundle.warnings:

@@ -66,25 +66,20 @@ def with_zeros(token: str) -> list[str]:
     return [code for code in padded if system("icd9cm").is_complete(code)]
 
 
-def lost_leading_zeros(tokens: Mapping[str, int]) -> str | None:
-    """A warning, if undotted ICD-9 codes look as if they had been stored as numbers."""
+def lost_leading_zeros(tokens: Mapping[str, int]) -> dict[str, str]:
+    """If undotted ICD-9 codes look as if they had been stored as numbers: what each doubtful one may be."""
     icd9 = system("icd9cm")
     numbers = [token for token in sorted(tokens, key=lambda token: -tokens[token]) if token.isdigit()]
     incomplete = [token for token in numbers if not icd9.is_complete(token)]
     suspects = [token for token in incomplete if with_zeros(token)]
     if any(token[0] == "0" for token in numbers):
         suspects = suspects if len(suspects) >= max(3, 0.7 * len(incomplete)) else []
-    elif len(numbers) >= 300:  # so many codes, and not one infection
+    elif suspects or len(numbers) >= 300:  # so many codes, and not one infection
         suspects += [token for token in numbers if icd9.is_complete(token) and with_zeros(token)]
-    if not suspects or (len(numbers) > 20 and all(len(token) == 3 for token in numbers)):
-        return None
-    examples = some(
-        f"{token} may be {' or '.join(map(icd9.dotted, with_zeros(token)))}" for token in suspects
-    )
-    return (
-        f"These ICD-9 codes seem to have lost their leading zeros, as happens in a spreadsheet: {examples}. "
-        "Infections may then be read as other diseases. Export the codes again as text."
-    )
+    if len(numbers) > 20 and all(len(token) == 3 for token in numbers):  # cut to categories on purpose
+        return {}
+    suspects.sort(key=lambda token: len(token) != 3)  # these are read as whole categories
+    return {token: " or ".join(map(icd9.dotted, with_zeros(token))) for token in suspects}
 
 
 def lost_trailing_zeros(tokens: Collection[str]) -> str | None:

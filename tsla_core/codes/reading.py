@@ -16,6 +16,10 @@ from tsla_core.errors import InputError, NeedsChoice, counted, some
 REPAIRED, IGNORED, EMPTY = "repaired", "ignored: not a code", "ignored: means no code"
 UNKNOWN, CONVERTED = "kept: not in the current code set", "converted to ICD-10-CM"
 UNCONVERTED, UNPLACED = "kept as ICD-9-CM: no ICD-10-CM equivalent", "not in the tree"
+DOUBTFUL = "doubtful: may have lost leading zeros"
+
+Changes = Counter[tuple[str, str, str]]
+"""How often each (as written, as read, what was done) occurs."""
 
 _PREFIX = {"icd10cm": "", "icd10": "", "icd9cm": "ICD9:", "atc": "ATC:"}
 _MIXED = 0.03  # the share of another system's codes at which a column counts as mixed
@@ -36,9 +40,7 @@ class ReadCodes:
     codes: list[dict[str, list[str]]]  # for each Cells: the nodes that each cell names
     system: str  # a key of systems.NAMES, "custom" or "mixed"
     summary: str
-    changes: Counter[tuple[str, str, str]] = field(
-        default_factory=Counter
-    )  # as written, as read, what was done
+    changes: Changes = field(default_factory=Counter)
     warnings: list[str] = field(default_factory=list)
 
 
@@ -57,10 +59,10 @@ def read_standard(columns: Sequence[Cells], key: str, convert: bool, restore_zer
     branches = several and not (convert and "atc" not in keys)
 
     places: dict[tuple[str, str], tuple[str, str, str] | None] = {}
-    warnings: list[str] = []
+    changes, warnings = Changes(), list[str]()
     for used in dict.fromkeys(keys):
         pooled = sum((t for t, k in zip(tallies, keys, strict=True) if k == used), Counter[str]())
-        spelled = _spell_icd9(pooled, restore_zeros, warnings) if used == "icd9cm" else {}
+        spelled = _spell_icd9(pooled, restore_zeros, changes, warnings) if used == "icd9cm" else {}
         for token in pooled:
             code = spelled[token] if used == "icd9cm" else spell(token, used)
             places[used, token] = None if code is None else _place(used, code, convert)
@@ -68,7 +70,6 @@ def read_standard(columns: Sequence[Cells], key: str, convert: bool, restore_zer
     def name(used: str, code: str) -> str:
         return (_PREFIX[used] if several else "") + system(used).dotted(code)
 
-    changes: Counter[tuple[str, str, str]] = Counter()
     codes: list[dict[str, list[str]]] = []
     for column, used in zip(columns, keys, strict=True):
         codes.append({})
@@ -87,8 +88,8 @@ def read_standard(columns: Sequence[Cells], key: str, convert: bool, restore_zer
                     changes[written, names[-1], action] += count
 
     found = {place[:2] for place in places.values() if place}
-    if not found:
-        examples = some(sorted({token for tally in tallies for token in tally})) or "nothing"
+    if places and not found:
+        examples = some(token for _, token in places)
         raise InputError(f"No {NAMES[keys[0]]} code was found. The code columns hold {examples}.")
     parent, description, categories = {}, {ROOT: "All codes"}, set()
     for used, code in sorted(found, key=_official_order):
@@ -124,14 +125,26 @@ def _place(key: str, code: str, convert: bool) -> tuple[str, str, str]:
     return key, code, "" if system(key).is_known(code) else UNKNOWN
 
 
-def _spell_icd9(tokens: Counter[str], restore_zeros: bool, warnings: list[str]) -> dict[str, str | None]:
+def _spell_icd9(
+    tokens: Counter[str], restore_zeros: bool, changes: Changes, warnings: list[str]
+) -> dict[str, str | None]:
     plain = {token: token for token in tokens} | detection.undo_decimals(tokens)
     counts = {plain[token]: count for token, count in tokens.items()}
     long_undotted = [token for token in counts if token.isdigit() and len(token) > 3]
     n_dotted = sum("." in token for token in counts)
     dotted = n_dotted > len(long_undotted)
-    leading = detection.lost_leading_zeros(counts) if not dotted else None
-    warnings.extend(filter(None, [leading, detection.lost_trailing_zeros(counts) if dotted else None]))
+    if dotted:
+        warnings.extend(filter(None, [detection.lost_trailing_zeros(counts)]))
+    elif doubts := detection.lost_leading_zeros(counts):
+        changes.update(
+            {(token, f"perhaps {other}", DOUBTFUL): counts[token] for token, other in doubts.items()}
+        )
+        examples = some(f"{token} may be {other}" for token, other in doubts.items())
+        warnings.append(
+            "These ICD-9 codes seem to have lost their leading zeros, as happens in a spreadsheet: "
+            f"{examples}. "
+            "Infections may then be read as other diseases. Export the codes again as text."
+        )
     spelled = {}
     for token, text in plain.items():
         padded = detection.with_zeros(text) if restore_zeros and not dotted else []
@@ -195,7 +208,7 @@ def read_custom(columns: Sequence[Cells], tree: Hierarchy, unplaced: str | None)
         near = loose.get(_loose(text), [])
         return text if text in tree.index else near[0] if len(near) == 1 else None
 
-    changes: Counter[tuple[str, str, str]] = Counter()
+    changes = Changes()
     codes: list[dict[str, list[str]]] = []
     lacking: dict[str, None] = {}
     for column in columns:

@@ -9,7 +9,7 @@ import numpy as np
 from tsla_core.analysis.result import Estimate
 from tsla_core.figures.scene import text_width
 
-_RATIOS = (0.001, 0.01, 0.05, 0.1, 0.2, 0.5, 0.8, 1, 1.25, 2, 5, 10, 20, 100, 1000)
+_RATIOS = (0.001, 0.01, 0.05, 0.1, 0.2, 0.25, 0.5, 0.8, 1, 1.25, 2, 4, 5, 10, 20, 100, 1000)
 
 
 @dataclass(frozen=True)
@@ -28,7 +28,8 @@ class Axis:
         """Positions and labels that keep clear of each other."""
         if self.is_ratio:
             order = sorted(
-                _RATIOS, key=lambda ratio: (log10(ratio) % 1 != 0, ratio in (0.8, 1.25), abs(log(ratio)))
+                _RATIOS,
+                key=lambda ratio: (log10(ratio) % 1 != 0, ratio in (0.25, 0.8, 1.25, 4), abs(log(ratio))),
             )
             candidates = [(log(ratio), ratio) for ratio in order]
         else:

@@ -52,7 +52,7 @@ def lay_out(result: Result, view: View | None = None, theme: Theme = LIGHT) -> S
         height = _ROW + _LINE * (_label(scene, result, row, x + 13, y, right, ink) - 1)
         if row.above >= 0:
             corner = centres[row.above]
-            scene.lines.append(edge(status, ((corner[0], y), (x, y)), theme))
+            scene.lines.append(edge(_stroke(result, row.node), ((corner[0], y), (x, y)), theme))
             elder = max(
                 (j for j in range(row.above, number) if rows[j].above == row.above), default=row.above
             )
@@ -120,6 +120,8 @@ def _label(scene: Scene, result: Result, row: Row, x: float, y: float, right: fl
     )
     if feature and feature.name != code:
         text = f"{text} ({feature.name.removeprefix(code + ', ')})"
+    elif row.node in pattern.above_features and pattern.status[row.node] != "split":
+        text = f"{text} (other codes {'dropped' if pattern.status[row.node] == 'dropped' else 'merged'})"
     code = shorten(" ".join(code.split()), (right - x) * (0.5 if text else 1), bold=True)
     scene.texts.append(Text(x, y, code, ink, bold=True))
     x += text_width(code, bold=True) + 7
@@ -128,9 +130,14 @@ def _label(scene: Scene, result: Result, row: Row, x: float, y: float, right: fl
     return len(lines)
 
 
+def _stroke(result: Result, node: int) -> str:
+    """A line that leads on to a feature is solid, whatever became of the branch's other codes."""
+    return "split" if node in result.pattern.above_features else result.pattern.status[node]
+
+
 def _trunk(result: Result, rows: list[Row], number: int) -> str:
     """The line down to a row is as strong as the strongest of it and its younger siblings needs."""
-    statuses = {result.pattern.status[row.node] for row in rows[number:] if row.above == rows[number].above}
+    statuses = {_stroke(result, row.node) for row in rows[number:] if row.above == rows[number].above}
     return next(status for status in ("selected", "split", "aggregated", "dropped") if status in statuses)
 
 

@@ -63,7 +63,11 @@ def draw_footer(scene: Scene, result: Result, strongest: float, y: float, left_o
 
     x, y = _LEFT, y + 22
     low, middle, high = (wording.on_scale(effect, result) for effect in (-strongest, 0, strongest))
-    x = say(f"Colour: {wording.measure(result).lower()}  {wording.number(low)}", 12)
+    x = say(f"Colour shows the {wording.measure(result).lower()}:", 0) + text_width(
+        wording.number(low), SMALL_FONT
+    )
+    scene.texts.append(Text(x, y, wording.number(low), theme.ink, "right", SMALL_FONT))
+    x += _SWATCH
     for step in range(_SWATCHES):
         fill = colour(2 * step / (_SWATCHES - 1) - 1)
         scene.marks.append(Mark(x + step * _SWATCH, y, "square", _SWATCH, fill, fill))

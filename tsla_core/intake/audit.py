@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from tsla_core.codes.hierarchy import lineage
+from tsla_core.codes.reading import Changes
 from tsla_core.intake.cohort import Cohort
 
 
@@ -15,9 +16,7 @@ class Audit:
     flow: list[tuple[str, int]] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
-    changes: Counter[tuple[str, str, str]] = field(
-        default_factory=Counter
-    )  # as written, as read, what was done
+    changes: Changes = field(default_factory=Counter)
     system: str = ""
 
     def step(self, what: str, count: int | np.integer) -> None:

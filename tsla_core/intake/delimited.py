@@ -28,8 +28,6 @@ def read_delimited(
 ) -> tuple[pd.DataFrame, str]:
     """The rows as text, and the separator."""
     content = _as_utf8(content, name, encoding, notes).removesuffix(b"\x1a")
-    if b"\0" in content[:100_000]:
-        raise InputError(f"{name} is not a table that can be read. Save it as CSV or as an Excel workbook.")
     if declared := re.match(rb'"?sep=(.)"?[\r\n]+', content):
         content = content[declared.end() :]
     lines = list(islice(_lines(content), 2 * grid.SAMPLE_ROWS))
@@ -64,6 +62,8 @@ def _as_utf8(content: bytes, name: str, encoding: str | None, notes: list[str]) 
     opening = content[:2000]
     if encoding is None and opening.count(0) > len(opening) / 4:
         encoding = "utf-16-le" if opening[1::2].count(0) > opening[::2].count(0) else "utf-16-be"
+    if encoding is None and 0 in opening:
+        raise InputError(f"{name} is not a table that can be read. Save it as CSV or as an Excel workbook.")
     if encoding is None and not content.isascii():
         try:
             content.decode()

@@ -19,6 +19,9 @@ def find_header(rows: Sequence[Sequence[str]], name: str) -> int:
     if not width:
         raise InputError(f"{name} is empty.")
     check_width(width, name)
+    # A row with too many cells must not make the true header look like a title.
+    usual = Counter(len(row) for row, cells in zip(rows, filled, strict=True) if cells).most_common(1)[0][0]
+    width = min(width, max(usual, 2))
     for place, cells in enumerate(filled):
         unnamed_index = len(cells) == width - 1 and 0 not in cells
         if cells and (len(cells) > 0.7 * width or unnamed_index):

@@ -44,7 +44,7 @@ def complete_roles(source: Source, audit: Audit, is_scoring: bool) -> Roles:
             f"No column of {code_table.name} seems to hold codes. Choose them among "
             f"{some(code_table.names, 12)}."
         )
-    audit.notes.append(f"Codes are read from {some(columns, 20)}.")
+    audit.notes.append(f"Codes are read from {some(map(repr, columns), 20)}.")
     in_patients = [outcome, key, *covariates, *(() if source.codes else columns)]
     if twice := [name for name in (outcome, key, *covariates) if name and in_patients.count(name) > 1]:
         raise InputError(

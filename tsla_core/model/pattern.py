@@ -9,6 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from tsla_core.arrays import Bools, Floats, Ints
+from tsla_core.codes.hierarchy import lineage
 from tsla_core.model.tree import Tree
 
 Status = Literal["selected", "aggregated", "dropped", "split"]
@@ -53,6 +54,12 @@ class Pattern:
             return "selected" if node == head else "aggregated"
 
         return tuple(of(node, head) for node, head in enumerate(self.head.tolist()))
+
+    @cached_property
+    def above_features(self) -> frozenset[int]:
+        """The nodes with a feature's head somewhere below them."""
+        parents = self.tree.parent[list(self.feature_at)]
+        return frozenset(lineage(self.tree.parent, parents).indices.tolist())
 
     @cached_property
     def n_codes(self) -> Counter[str]:

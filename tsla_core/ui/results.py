@@ -42,7 +42,7 @@ def show_tree(ws: Workspace, bundle: Bundle) -> None:
             "expanded", tuple(c for c in expanded if c != code) if code in expanded else (*expanded, code)
         )
 
-    with st.container(key="tree"):
+    with st.container(key="figure"):
         widgets.chart(tree_figure(lay_out(bundle.unmasked, ws.view, session.theme())), "tree", toggle)
     with st.container(horizontal=True, vertical_alignment="center"):
         st.caption("Point at a row for its details. Click it to open or close its codes.")

@@ -12,7 +12,7 @@ def serve(port: int, open_browser: bool) -> None:
     config = tomllib.loads((APP_DIR / ".streamlit" / "config.toml").read_text(encoding="utf-8"))
     config["server"] |= {"port": port, "headless": not open_browser}
     flags = [
-        f"--{section}.{name}={value}"
+        f"--{section}.{name}={str(value).lower()}"
         for section in ("server", "browser", "client", "runner")
         for name, values in config[section].items()
         for value in (values if isinstance(values, list) else [values])

@@ -12,6 +12,7 @@ from tsla_core.exports.bundle import Bundle
 from tsla_core.figures.scene import DARK, LIGHT, Theme
 from tsla_core.progress import Progress
 from tsla_core.ui import text
+from tsla_core.ui.leaving import free_when_gone
 from tsla_core.ui.navigation import go, page
 from tsla_core.ui.workspace import Evidence, Workspace
 
@@ -23,6 +24,7 @@ _QUIET_SECONDS = 0.4
 def workspace() -> Workspace:
     if "workspace" not in st.session_state:
         st.session_state["workspace"] = Workspace()
+        free_when_gone(st.session_state["workspace"])
     found: Workspace = st.session_state["workspace"]
     return found
 

@@ -7,6 +7,7 @@ import streamlit as st
 from tsla_core.errors import InputError, NeedsChoice
 from tsla_core.intake.templates import TEMPLATES
 from tsla_core.ui import text, widgets
+from tsla_core.ui.leaving import forget_upload
 from tsla_core.ui.workspace import Upload
 
 _ENCODINGS = {
@@ -31,6 +32,7 @@ def take_file(label: str, key: str, hint: str = "") -> Upload | None:
     if file is None:
         return None
     st.session_state[f"{key} uploads"] = count + 1
+    forget_upload(file.file_id)
     return Upload(file.name, file.getvalue())
 
 

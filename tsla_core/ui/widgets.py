@@ -105,6 +105,8 @@ def table(frame: pd.DataFrame, formats: Mapping[str, str] | None = None, **optio
         for name, form in (formats or {}).items()
         if name not in mixed
     }
+    if "Factor" in frame:
+        config["Factor"] = st.column_config.TextColumn(width="medium")
     st.dataframe(frame.assign(**mixed), hide_index=True, column_config=config, placeholder="", **options)
 
 

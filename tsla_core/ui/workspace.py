@@ -149,6 +149,9 @@ class Workspace:
     def close_opened(self) -> None:
         self.opened, self.is_alone = None, False
 
+    def clear(self) -> None:
+        vars(self).update(vars(Workspace()))
+
     def pause(self) -> None:
         if self._evidence:
             self._evidence[1].explorer.pause()
