@@ -93,8 +93,9 @@ class Tab:
         self.settle()
 
     def upload(self, key: str, path: Path) -> None:
-        with self.page.expect_response(lambda response: response.request.method == "PUT"):
-            self.page.locator(f".st-key-{key} input[type=file]").set_input_files(path)
+        field = self.page.locator(f".st-key-{key} input[type=file]").element_handle()
+        field.set_input_files(path)
+        self.page.wait_for_function("field => !field.isConnected", arg=field)  # the page has taken the file
         self.settle()
 
     def choose(self, label: str, option: str) -> None:
@@ -105,7 +106,7 @@ class Tab:
         self.settle()
 
     def type(self, label: str, text: str) -> None:
-        box = self.page.get_by_label(label, exact=True)
+        box = self.page.get_by_label(label, exact=True).and_(self.page.locator("input"))
         box.fill(text)
         box.press("Enter")
         self.settle()
@@ -141,7 +142,7 @@ class Tab:
         box = label.bounding_box()
         assert box
         self.page.mouse.move(box["x"] + 4, box["y"] + box["height"] / 2, steps=3)
-        self.page.locator(".hovertext").wait_for()
+        self.page.locator(".hovertext .line").first.filter(has_text=f"{code} ").wait_for()
         if click:
             self.page.mouse.down()
             self.page.mouse.up()
@@ -149,7 +150,7 @@ class Tab:
 
     def download(self, label: str) -> bytes:
         with self.page.expect_download() as started:
-            self.page.get_by_role("button", name=label).click()
+            self.page.get_by_test_id("stDownloadButton").get_by_role("button", name=label).click()
         return Path(started.value.path()).read_bytes()
 
     def text(self) -> str:

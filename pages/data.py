@@ -35,7 +35,6 @@ for column, (role, (label, hint)) in zip(st.columns(3), FILES.items(), strict=Tr
     with column:
         if upload := uploads.take_file(label, role, hint):
             ws.add_file(role, upload)
-            st.rerun()
         ready &= uploads.show_file(ws.files, role, role)
 if "patients" not in ws.files or ws.is_alone or not ready:
     st.stop()

@@ -2,6 +2,7 @@
 
 import streamlit as st
 
+from tsla_core import warmup
 from tsla_core.ui.navigation import enter, go, page
 
 enter()
@@ -42,8 +43,9 @@ if (
         "a new tab."
     )
 if wants_demo or wants_dated:
-    from tsla_core.ui.session import workspace
-
     with st.spinner("Loading the demo"):
+        warmup.import_libraries()
+        from tsla_core.ui.session import workspace
+
         workspace().load_example(dated=wants_dated)
     go("data" if wants_dated else "explore")

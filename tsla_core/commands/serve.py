@@ -16,7 +16,7 @@ def run(args: Namespace) -> None:
     port = next(filter(_is_free, [args.port] if args.port else range(_FIRST_PORT, _FIRST_PORT + 100)), None)
     if port is None:
         raise InputError(f"Port {args.port or _FIRST_PORT} is in use. Choose another with --port.")
-    warmup.start()
+    warmup.start_compiling()
     from tsla_core.ui.server import serve
 
     serve(port, open_browser=not args.no_browser)

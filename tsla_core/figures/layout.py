@@ -71,7 +71,7 @@ def lay_out(result: Result, view: View | None = None, theme: Theme = LIGHT) -> S
         if row.node in estimates:
             scene.bands.append((top + 1, top + height - 1))
             _forest_row(scene, result, row.node, axis, y, fill, penalised.get(row.node))
-        scene.targets.append(Target(x, y, pattern.tree.code[row.node], _hover(result, row)))
+        scene.targets.append(Target(right, y, pattern.tree.code[row.node], _hover(result, row)))
         top += height
 
     _frame(scene, result, axis, top + 4)

@@ -16,7 +16,7 @@ _WIDTHS = (
     dict.fromkeys("ijl'|", 0.24) | dict.fromkeys(" ftI.,:;()[]/-r!", 0.32) | dict.fromkeys("mwMW%@…", 0.92)
 )
 # Blue to orange through grey, which stays readable in the common kinds of colour blindness.
-_SCALE = np.array([(5, 80, 160), (90, 165, 215), (222, 222, 222), (245, 160, 70), (185, 65, 5)])
+_SCALE = np.array([(5, 80, 160), (90, 165, 215), (196, 196, 196), (245, 160, 70), (185, 65, 5)])
 
 
 @dataclass(frozen=True)

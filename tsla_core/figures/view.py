@@ -114,7 +114,9 @@ def visible_rows(result: Result, view: View) -> tuple[list[Row], str]:
         count = pattern.n_codes[kind] - sum(leaves[node] and status[node] == kind for node in drawn)
         parts += [counted(count, word)] * bool(count and not top)
     if missing and not query:
-        notes.append(f"Shown are the {len(features) - missing} factors with the strongest evidence.")
+        notes.append(
+            f"Shown are the {len(wanted)} factors with the strongest evidence, and the branches above them."
+        )
     if parts:
         notes.append(f"Not drawn: {', '.join(parts)}.")
     return rows, " ".join(notes)

@@ -43,6 +43,10 @@ def navigate() -> None:
     current = st.navigation([page(name) for name in TITLES], position="top")
     st.html(Path(__file__).with_name("style.css"))
     try:
+        if current.url_path:  # the first screen needs none of them
+            with st.spinner("Starting"):
+                warmup.import_libraries()
+            warmup.start()
         current.run()
     except InputError as error:
         text.error(str(error))

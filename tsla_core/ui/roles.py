@@ -202,6 +202,7 @@ def _show_code_columns(table: Table, roles: Roles, store: Callable[[Any], None])
             store,
             options=table.names,
             accept_new_options=True,
+            wrap=True,
             placeholder="Detect them",
             help=hint,
         )

@@ -24,7 +24,6 @@ def show_scoring(ws: Workspace, analysis: Analysis) -> None:
         with column:
             if upload := uploads.take_file(label, f"new_{role}"):
                 ws.new_files[role], ws.new_answers = upload, {}
-                st.rerun()
             ready &= uploads.show_file(ws.new_files, role, f"new_{role}")
     if not ready or "patients" not in ws.new_files:
         return

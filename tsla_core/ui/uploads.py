@@ -27,13 +27,17 @@ _ENCODINGS = {
 def take_file(label: str, key: str, hint: str = "") -> Upload | None:
     """A file that has just been dropped here. The widget is then emptied, as the workspace keeps the file."""
     count = st.session_state.get(f"{key} uploads", 0)
+
+    def take() -> None:
+        if file := st.session_state[f"{key} {count}"]:
+            st.session_state[f"{key} uploads"] = count + 1
+            st.session_state[f"{key} taken"] = Upload(file.name, file.getvalue())
+            forget_upload(file.file_id)
+
     with st.container(key=key):
-        file = st.file_uploader(label, key=f"{key} {count}", help=hint or None)
-    if file is None:
-        return None
-    st.session_state[f"{key} uploads"] = count + 1
-    forget_upload(file.file_id)
-    return Upload(file.name, file.getvalue())
+        st.file_uploader(label, key=f"{key} {count}", help=hint or None, on_change=take)
+    upload: Upload | None = st.session_state.pop(f"{key} taken", None)
+    return upload
 
 
 def show_file(files: dict[str, Upload], role: str, key: str) -> bool:

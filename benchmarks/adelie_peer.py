@@ -1,0 +1,47 @@
+"""Runs in adelie's own environment: prints its least time for a path that is within 1e-6 of the optima."""
+
+import sys
+from time import perf_counter
+from typing import Any
+
+import adelie
+import numpy as np
+from scipy import sparse
+
+
+def main(path: str) -> None:
+    given = np.load(path)
+    x = sparse.csc_matrix((given["data"], given["indices"], given["indptr"]), shape=tuple(given["shape"]))
+    y, weight, starts, penalty, lambdas = (
+        given[name] for name in ("y", "weight", "starts", "penalty", "lambdas")
+    )
+
+    def run(matrix: Any, tol: float) -> tuple[float, float]:
+        glm, began = adelie.glm.binomial(y, weights=weight), perf_counter()
+        options = {
+            "lmda_path": lambdas,
+            "tol": tol,
+            "irls_tol": tol,
+            "early_exit": False,
+            "progress_bar": False,
+        }
+        state = adelie.grpnet(matrix, glm, groups=starts, penalty=penalty, n_threads=1, **options)
+        seconds, gamma = perf_counter() - began, state.betas.toarray().T
+        if gamma.shape[1] < len(lambdas):
+            return seconds, np.inf
+        eta = x @ gamma + state.intercepts
+        objective = weight @ (np.logaddexp(0, eta) - y[:, None] * eta)
+        objective += lambdas * (penalty @ np.sqrt(np.add.reduceat(gamma**2, starts)))
+        return seconds, float((objective / given["optima"]).max() - 1)
+
+    times = []
+    for matrix in [adelie.matrix.sparse(x)] + (
+        [x.toarray(order="F")] if x.shape[0] * x.shape[1] < 5e7 else []
+    ):
+        tol = next((tol for tol in 10.0 ** np.arange(-3, -13, -1) if run(matrix, tol)[1] <= 1e-6), None)
+        times += [run(matrix, tol)[0] for _ in range(5)] if tol else []
+    print(min(times))
+
+
+if __name__ == "__main__":
+    main(sys.argv[1])
