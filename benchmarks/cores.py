@@ -1,6 +1,6 @@
 """Folds and resamples on two cores, against one."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import partial
 
 from benchmarks.common import Row, cohort, least_seconds
@@ -13,7 +13,7 @@ from tsla_core.analysis.tuning import cross_validate
 
 def run() -> Iterator[Row]:
     study = prepare_study(cohort("nhamcs_ed"), Settings())
-    tasks = {
+    tasks: dict[str, Callable[..., object]] = {
         "Cross-validation": partial(cross_validate, study.problem),
         "100 resamples": partial(assess_stability, study.problem, study.analyse(Settings())[1], 100),
     }

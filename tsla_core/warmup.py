@@ -27,7 +27,7 @@ def start_compiling() -> subprocess.Popen[bytes] | None:
 
 
 def import_libraries() -> None:
-    """Pages wait here: Plotly and others fail if they meet a pandas that another thread is still importing."""
+    """Pages wait here: Plotly fails if it meets a pandas that another thread is still importing."""
     with _IMPORTING:
         import_module("tsla_core.api")
 

@@ -52,6 +52,8 @@ def test_encodings_separators_and_decimal_marks_change_nothing(encoding, separat
         lambda text: "Hospital extract\nExported, 3 March\n\n" + text,
         lambda text: "Extract,,,,,,\n,,,,,,\n" + text + ",,,,,,\n\n",
         lambda text: "sep=,\n" + text,
+        lambda text: text + "Total,120,21000,,,,\n",
+        lambda text: text.encode().replace("é".encode(), "é".encode("cp1252"), 1),
         lambda text: text.replace("\n", "\r"),
         lambda text: text.replace("\n", "\n\n"),
         lambda text: text.replace("\n", ",\n"),

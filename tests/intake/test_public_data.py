@@ -1,7 +1,7 @@
 import pandas as pd
 import pytest
 
-from tests.helpers import load
+from tests.helpers import content_of, load
 from tsla_core import Roles, StudyDesign, read
 from tsla_core.codes import reading
 from tsla_core.intake.audit import prevalence_by_category
@@ -73,3 +73,23 @@ def test_the_uranium_registry_is_who_icd10(shared, separator):
     table = pd.read_csv(shared / "datasets" / "uranium_pathology.csv.gz")
     intake = load(table.assign(died=table["case"] % 2).to_csv(index=False, sep=separator), id="case")
     assert (intake.cohort.n, len(intake.cohort.codes), intake.audit.system) == (334, 500, "WHO ICD-10")
+
+
+@pytest.mark.parametrize("form", ["xlsx", "utf-16", "cp1252"])
+@pytest.mark.parametrize(
+    ("name", "roles"),
+    [
+        ("nhamcs_ed", {"outcome": "ADMITHOS", "covariates": ("AGE", "SEX", "PATWT")}),
+        ("nhds2010", {"outcome": "dc_status", "positive": "dead", "covariates": ("age", "sex")}),
+    ],
+)
+def test_rewritten_extracts_give_the_same_cohort(shared, tmp_path, name, roles, form):
+    table = pd.read_csv(shared / "datasets" / f"{name}.csv.gz", dtype=str, nrows=2000, keep_default_na=False)
+    expected = content_of(load(table, **roles))
+    if form == "xlsx":
+        table.to_excel(tmp_path / "a.xlsx", index=False, startrow=3, startcol=1)
+        content = (tmp_path / "a.xlsx").read_bytes()
+    else:
+        text = table.to_csv(index=False, sep=";").lower().replace(".", ",")
+        content = f"Auszug März\n\n{text}".encode(form)
+    assert content_of(load(content, **roles))[:3] == expected[:3]

@@ -205,7 +205,7 @@ def read_custom(columns: Sequence[Cells], tree: Hierarchy, unplaced: str | None)
         loose.setdefault(_loose(code), []).append(code)
 
     def find(text: str) -> str | None:
-        near = loose.get(_loose(text), [])
+        near = loose.get(key, []) if (key := _loose(text)) else []
         return text if text in tree.index else near[0] if len(near) == 1 else None
 
     changes = Changes()

@@ -106,6 +106,10 @@ def encode(covariate: Covariate, values: Floats, audit: Audit, is_known: bool) -
         counts = np.bincount(places, minlength=len(written))
         order = sorted(np.flatnonzero(counts), key=lambda place: place != counts[:-1].argmax())
         covariate = Covariate(name, tuple(written[order]))
+        if rare := [repr(written[place]) for place in order if counts[place] < min(3, len(values) / 20)]:
+            audit.warnings.append(
+                f"In '{name}', hardly anyone has the category {some(rare)}. Is it a typing error?"
+            )
     if gaps.any():
         used = MISSING_LEVEL if MISSING_LEVEL in covariate.levels else covariate.levels[0]
         audit.notes.append(f"Filled '{name}' with the category {used} for {counted(gaps.sum(), 'patient')}.")

@@ -20,6 +20,7 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_STRAY = re.compile("[\udc80-\udcff]")
 _SEPARATORS = ("\t", ";", "|", ",")  # in a tie, commas are the likeliest to stand inside cells
 
 
@@ -68,6 +69,12 @@ def _as_utf8(content: bytes, name: str, encoding: str | None, notes: list[str]) 
         try:
             content.decode()
         except UnicodeDecodeError as error:
+            if _is_mostly_utf8(content[: error.start + 200_000]):
+                notes.append("A few bytes are not UTF-8, and were read as Western European letters.")
+                text = content.decode("utf-8-sig", "surrogateescape")
+                return _STRAY.sub(
+                    lambda byte: bytes([ord(byte[0]) & 255]).decode("cp1252", "replace"), text
+                ).encode()
             encoding = _guess_encoding(content[max(0, error.start - 50_000) : error.start + 200_000])
             notes.append(
                 f"The text is not UTF-8 and was read as {encoding}. If letters look wrong, set the encoding."
@@ -81,6 +88,11 @@ def _as_utf8(content: bytes, name: str, encoding: str | None, notes: list[str]) 
     while content.startswith(codecs.BOM_UTF8):
         content = content[3:]
     return content
+
+
+def _is_mostly_utf8(sample: bytes) -> bool:
+    text = sample.decode(errors="surrogateescape")
+    return 2 * len(_STRAY.findall(text)) <= len(re.findall(r"[^\x00-\x7f]", text))
 
 
 def _guess_encoding(sample: bytes) -> str:

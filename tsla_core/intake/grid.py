@@ -1,5 +1,6 @@
 """From rows of cells to a frame: title rows, the header, and empty rows."""
 
+import re
 from collections import Counter
 from collections.abc import Sequence
 
@@ -10,6 +11,7 @@ from tsla_core import limits
 from tsla_core.errors import InputError, counted, some
 
 SAMPLE_ROWS = 200
+_TOTAL = re.compile(r"(?i)((grand )?totals?|sum|summe|gesamt|totaal|totale):?")
 
 
 def find_header(rows: Sequence[Sequence[str]], name: str) -> int:
@@ -43,7 +45,7 @@ def title_notes(rows: Sequence[Sequence[str]]) -> list[str]:
 
 
 def finish(frame: pd.DataFrame, header: Sequence[str], name: str, notes: list[str]) -> pd.DataFrame:
-    """Name the columns of a frame of text, and leave out empty rows and repeats of the header."""
+    """Name the columns of a frame of text, and leave out empty rows, repeated headers and a total."""
     titles = [" ".join(title.replace("\ufeff", "").split()) for title in header]
     titles += [""] * (frame.shape[1] - len(titles))
     empty, repeat = np.arange(len(frame)), np.arange(len(frame) if len(titles) > 1 else 0)
@@ -57,6 +59,9 @@ def finish(frame: pd.DataFrame, header: Sequence[str], name: str, notes: list[st
             notes.append(f"Skipped {counted(len(rows), what)}.")
     if len(empty) or len(repeat):
         frame = frame.drop(index=np.union1d(empty, repeat)).reset_index(drop=True)
+    if len(frame) > 1 and _TOTAL.fullmatch(last := frame.iloc[-1, 0].strip()):
+        notes.append(f"Skipped the last row, which starts with '{last}'.")
+        frame = frame.iloc[:-1]
     used = [
         place for place, title in enumerate(titles) if title or (frame.iloc[:, place].str.strip() != "").any()
     ]

@@ -16,12 +16,17 @@ _FORMS = {
     "point": re.compile(f"{_PLAIN}|{_GROUPED}".format(r"\.", ","), re.ASCII),
     "comma": re.compile(f"{_PLAIN}|{_GROUPED}".format(",", "."), re.ASCII),
 }
+_WIDE = str.maketrans("−－．，０１２３４５６７８９", "--.,0123456789")
 _WITHIN = re.compile(r"(?<![\w.,])-?\d+(?:[.,]\d+)?")
 _PLACEHOLDERS = (-1, -7, -8, -9, -88, -99, -999, -9999, 999, 9999, 99999)
 
 
+def _ascii(text: str) -> str:
+    return text if text.isascii() else text.translate(_WIDE)
+
+
 def as_number(text: str, decimal: str) -> float | None:
-    text = text.replace("−", "-")
+    text = _ascii(text)
     if not _FORMS[decimal].fullmatch(text):
         return None
     digits = re.sub(r"[^\deE+\-" + ("." if decimal == "point" else ",") + "]", "", text)
@@ -29,7 +34,7 @@ def as_number(text: str, decimal: str) -> float | None:
 
 
 def is_number(text: str) -> bool:
-    return any(form.fullmatch(text.replace("−", "-")) for form in _FORMS.values())
+    return any(form.fullmatch(_ascii(text)) for form in _FORMS.values())
 
 
 def plain(text: str) -> str:

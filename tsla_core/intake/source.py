@@ -31,6 +31,11 @@ def complete_roles(source: Source, audit: Audit, is_scoring: bool) -> Roles:
         raise InputError("Choose the column that holds the outcome.")
     covariates = tuple(dict.fromkeys(map(patients.resolve, roles.covariates)))
     key = patients.resolve(roles.id) if roles.id else _find_id(source, [outcome, *covariates], audit)
+    if design and not (design.date and (code_table.find(design.date) or patients.find(design.date))):
+        raise InputError(
+            f"No file has the column of dates '{design.date}'. {code_table.name} has "
+            f"{some(code_table.names, 12)}."
+        )
     version = roles.version_column
     if version is None and roles.system == "auto" and (version := proposal.propose_version(code_table)):
         audit.notes.append(f"Each code's ICD version is taken from '{version}'.")

@@ -58,7 +58,7 @@ def read_dates(column: Column, design: StudyDesign, audit: Audit) -> Floats:
         value for value, text in zip(column.values, texts, strict=True) if text in day and day[text] is None
     ]
     if len(bad) >= sum(text in day for text in texts):
-        raise InputError(f"Column '{column.name}' holds no dates, but {some(bad) or 'nothing'}.")
+        raise InputError(f"Column '{column.name}' holds no dates: it has {some(bad) or 'only empty cells'}.")
     if bad:
         found = (
             f"Column '{column.name}' has {counted(len(bad), 'value')} that cannot be read as a "
