@@ -36,6 +36,8 @@ for column, (role, (label, hint)) in zip(st.columns(3), FILES.items(), strict=Tr
         if upload := uploads.take_file(label, role, hint):
             ws.add_file(role, upload)
         ready &= uploads.show_file(ws.files, role, role)
+if "patients" not in ws.files:
+    ws.forget_cohort()
 if "patients" not in ws.files or ws.is_alone or not ready:
     st.stop()
 

@@ -71,5 +71,6 @@ if evidence.path is None or evidence.path[0] is not result.pattern:
     evidence.path = result.pattern, session.work(partial(effects_along_path, problem, result))
 widgets.chart(charts.path_chart(evidence.path[1], result, session.theme()), "path")
 st.caption(
-    "The weightiest factors of the present tree. From left to right the penalty eases, and effects enter."
+    "The weightiest factors of the present tree, each averaged over its codes. From left to right the "
+    "penalty eases, and effects enter."
 )

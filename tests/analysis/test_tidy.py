@@ -6,6 +6,7 @@ from tests.helpers import random_cohort
 from tsla_core import Run, Settings
 from tsla_core.analysis.compare import compare
 from tsla_core.analysis.fitting import prepare_study
+from tsla_core.analysis.path import effects_along_path
 from tsla_core.analysis.synthetic import synthetic_cohort
 
 
@@ -54,3 +55,9 @@ def test_a_comparison_says_what_merged_split_entered_and_left(demo):
     )
     assert (forth["F10"], forth["F60.3"], forth["F60.5"]) == ("merged", "unchanged", "left")
     assert (back["F10.2"], back["F60.5"]) == ("split", "entered")
+
+
+def test_the_path_of_a_tidied_feature_follows_its_codes(demo):
+    study = prepare_study(demo.cohort, settings := Settings(0.9, reading="tidy"))
+    effects = effects_along_path(study.problem, study.analyse(settings)[1])
+    assert not effects.iloc[0].any() and effects["F11"].iloc[-1] == pytest.approx(np.log(3), abs=0.15)

@@ -48,6 +48,10 @@ def test_lost_zeros_are_warned_of_and_restored_only_on_request():
     assert "250 may be 250.00" in read("250", "401.9").warnings[0]
 
 
+def test_a_code_that_a_spreadsheet_turned_into_a_date_is_reported_and_not_read():
+    assert read("8/1/1945", "4019", "0389").changes == {("8/1/1945", "", reading.IGNORED): 1}
+
+
 def test_undotted_icd9_written_as_decimals_is_not_taken_for_dotted():
     assert list(read("4019.0", "486.0", "42731.0").codes[0].values()) == [["401.9"], ["486"], ["427.31"]]
 

@@ -9,6 +9,7 @@ from tsla_core.analysis.refit import refit
 from tsla_core.analysis.result import Reading, Result
 from tsla_core.analysis.settings import Settings
 from tsla_core.analysis.tidy import tidy
+from tsla_core.errors import counted
 from tsla_core.intake.cohort import Cohort
 from tsla_core.model.pattern import Pattern, make_pattern
 from tsla_core.model.problem import Problem, prepare
@@ -43,6 +44,11 @@ class Study:
                 effect[feature.head] = (refitted and refitted.value) or feature.effect
             pattern = make_pattern(self.tree, pattern.is_open, effect, cohort.x, cohort.y)
         warnings = problem.warnings
+        if unused := len(cohort.codes) - int(self.tree.is_leaf.sum()):
+            where = "in the half that chose the pattern" if confirmed else "for the prevalence screen"
+            warnings += (
+                f"Not in the tree or in any factor: {counted(unused, 'code')}, absent or too rare {where}.",
+            )
         if not fit.converged:
             warnings += (
                 f"The solver did not converge: its objective may be up to {fit.gap:.1e} (relative) above the "

@@ -1,5 +1,6 @@
 """The penalised effects along the λ path."""
 
+import numpy as np
 import pandas as pd
 
 from tsla_core.analysis.result import Result
@@ -10,12 +11,13 @@ MOST_LINES = 12
 
 
 def effects_along_path(problem: Problem, result: Result, progress: Progress = silent) -> pd.DataFrame:
-    """λ × the result's weightiest features: the b of each one's head, at the result's α."""
+    """λ × the result's weightiest features: the mean β of each one's codes, weighted by their patients."""
     features = sorted(result.pattern.features, key=lambda f: -abs(f.effect) * f.n_patients**0.5)[:MOST_LINES]
-    places = problem.design.native[[feature.head for feature in features]]
+    native, sizes = problem.design.native, problem.tree.n_patients
+    leaves = [list(feature.leaves) for feature in features]
     lambdas = lambda_grid(result.lambda_max, 30, min(0.02, 0.7 * result.lam / result.lambda_max))
     rows = []
     for fit in problem.path(result.alpha, lambdas):
-        rows.append(fit.b[places])
+        rows.append([np.average(fit.b[native[own]], weights=sizes[own]) for own in leaves])
         progress(len(rows) / len(lambdas), "Following the effects along λ")
     return pd.DataFrame(rows, index=lambdas, columns=[feature.name for feature in features])

@@ -11,6 +11,7 @@ _WRAPPING = " \t\"'`‘’“”[](){}="
 _MARKS = re.compile(r"^[†‡*+]+|[-†‡*+!#._~]+$")
 _DECIMAL_COMMA = re.compile(r"(?<![\w.])([A-Z]\d{2,3}|\d{1,5}),(\d{1,2})(?![\w.])")
 _INNER_SPACE = re.compile(r"([A-Z]\d[\dA-Z]|E?\d{3}) ?\.? (\d{1,2})")
+_DATE = re.compile(r"\d{1,2}/\d{1,2}/\d{2,4}\b|\d{4}[-/]\d\d[-/]\d\d\b")
 _WORD = re.compile(r"[^\W\d_]{3,}")
 
 _ICD10 = re.compile(r"([A-Z]\d[\dA-Z]|QA\d)\.?([\dA-Z]{0,4})")
@@ -33,6 +34,8 @@ def split_cell(cell: str) -> list[str]:
     text = tidy_text(cell)
     if _NO_CODE.fullmatch(text):
         return []
+    if _DATE.match(text):  # a spreadsheet's doing; its parts would pass for ICD-9 codes
+        return [text]
     tokens = []
     for part in re.split(r"[;|,/\n\r]", _DECIMAL_COMMA.sub(r"\1.\2", text)):
         part = part.strip(_WRAPPING)

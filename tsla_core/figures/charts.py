@@ -169,7 +169,7 @@ def _figure(theme: Theme, x_title: str, y_title: str, height: int = 480) -> go.F
     }
     layout = {
         "height": height,
-        "margin": {"l": 60, "r": 10, "t": 40, "b": 50},
+        "margin": {"l": 60, "r": 10, "t": 40, "b": 64},
         "legend": {"orientation": "h", "y": 1.02, "yanchor": "bottom"},
         "xaxis": axis | {"title": x_title},
         "yaxis": axis | {"title": y_title},

@@ -119,6 +119,8 @@ def load_cohort(
         synthetic="synthetic" in patients.name.lower(),
     )
     audit.flow.append(("Patients analysed" if scoring is None else "Patients scored", cohort.n))
+    if cohort.person is not None:
+        audit.step("of whom different people", len(np.unique(persons)))
     audit.step("of whom cases", cohort.n_cases or 0)
     audit.step("of whom without any code (part of the baseline)", (np.diff(cohort.x.indptr) == 0).sum())
     if scoring is None:

@@ -43,7 +43,7 @@ def show_tree(ws: Workspace, bundle: Bundle) -> None:
         )
 
     with st.container(key="figure"):
-        widgets.chart(tree_figure(lay_out(bundle.unmasked, ws.view, session.theme())), "tree", toggle)
+        widgets.chart(tree_figure(lay_out(bundle.unmasked, ws.view, session.theme())), "tree figure", toggle)
     with st.container(horizontal=True, vertical_alignment="center"):
         st.caption("Point at a row for its details. Click it to open or close its codes.")
         if ws.view.expanded:

@@ -110,11 +110,15 @@ class Workspace:
 
     def evidence(self, progress: Progress = silent) -> Evidence:
         cohort, settings = self.intake(progress).cohort, self.settings
-        key = cohort, settings.options, settings.confirmed, settings.seed
+        key = cohort, settings.options, settings.seed, settings.confirmed
         if self._evidence is None or self._evidence[0] != key:
+            # Validation does not depend on whether the intervals are confirmed.
+            kept = (
+                self._evidence[1].validation if self._evidence and self._evidence[0][:3] == key[:3] else None
+            )
             self._evidence = None
             progress(0.0, "Growing the tree")
-            self._evidence = key, Evidence(Explorer(prepare_study(cohort, settings)))
+            self._evidence = key, Evidence(Explorer(prepare_study(cohort, settings)), validation=kept)
         return self._evidence[1]
 
     def bundle(self, progress: Progress = silent) -> Bundle:
@@ -137,7 +141,7 @@ class Workspace:
         return read_outcome(self.source().patients, self.roles, Audit())
 
     def add_file(self, role: str, upload: Upload) -> None:
-        if self.has_example and role == "patients":  # the user's patients must never meet the demo's codes
+        if self.has_example and role != "tree":  # the user's file must never be joined to the demo's
             self.files, self.settings, self.view = {}, Settings(), View()
         if self.opened and self.is_alone:
             self.files = {}
@@ -145,6 +149,9 @@ class Workspace:
         if self.opened:
             upload.options = FileOptions(self.opened.sheets.get(role))
         self.files[role] = upload
+
+    def forget_cohort(self) -> None:
+        self._proposed_for, self._intake, self._evidence = (), None, None
 
     def close_opened(self) -> None:
         self.opened, self.is_alone = None, False

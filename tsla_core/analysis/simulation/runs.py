@@ -86,7 +86,7 @@ def summarise(results: pd.DataFrame) -> str:
     """Markdown tables of the means, with the paper's figures in brackets."""
     stats = results.groupby(["scenario", "model", "measure"])["value"].agg(["mean", "sem"])
     prediction = [
-        "| scenario | TSLA (s.e.) | paper (s.e.) | within 2 s.e. or better | " + " | ".join(OTHERS) + " |",
+        "| scenario | TSLA (s.e.) | paper (s.e.) | better by, in s.e. | " + " | ".join(OTHERS) + " |",
         "|---" * 8 + "|",
     ]
     pattern = ["| scenario | paper's rule | tidy pattern | paper |", "|---" * 4 + "|"]
@@ -96,8 +96,8 @@ def summarise(results: pd.DataFrame) -> str:
         mean, error = stats.loc[name, "TSLA", measure]
         cells = [f"{name} ({measure})", f"{mean:.3f} ({error:.3f})", "", ""]
         if scenario.paper:
-            close = sign * (mean - scenario.paper[0]) <= 2 * np.hypot(error, scenario.paper[1])
-            cells[2:] = "{:.3f} ({:.3f})".format(*scenario.paper), "yes" if close else "no"
+            lead = sign * (scenario.paper[0] - mean) / np.hypot(error, scenario.paper[1])
+            cells[2:] = "{:.3f} ({:.3f})".format(*scenario.paper), f"{lead:+.1f}"
         for model, published in zip(OTHERS, (*scenario.paper_others, *[np.nan] * 4), strict=False):
             cells.append(
                 f"{stats.loc[(name, model, measure), 'mean']:.3f}"
