@@ -1,6 +1,7 @@
 """Runs in adelie's own environment: prints its least time for a path that is within 1e-6 of the optima."""
 
 import sys
+from itertools import product
 from time import perf_counter
 from typing import Any
 
@@ -16,12 +17,13 @@ def main(path: str) -> None:
         given[name] for name in ("y", "weight", "starts", "penalty", "lambdas")
     )
 
-    def run(matrix: Any, tol: float) -> tuple[float, float]:
+    def run(matrix: Any, rule: str, tol: float) -> tuple[float, float]:
         glm, began = adelie.glm.binomial(y, weights=weight), perf_counter()
         options = {
             "lmda_path": lambdas,
             "tol": tol,
             "irls_tol": tol,
+            "screen_rule": rule,
             "early_exit": False,
             "progress_bar": False,
         }
@@ -35,11 +37,10 @@ def main(path: str) -> None:
         return seconds, float((objective / given["optima"]).max() - 1)
 
     times = []
-    for matrix in [adelie.matrix.sparse(x)] + (
-        [x.toarray(order="F")] if x.shape[0] * x.shape[1] < 5e7 else []
-    ):
-        tol = next((tol for tol in 10.0 ** np.arange(-3, -13, -1) if run(matrix, tol)[1] <= 1e-6), None)
-        times += [run(matrix, tol)[0] for _ in range(5)] if tol else []
+    matrices = [adelie.matrix.sparse(x)] + ([x.toarray(order="F")] if x.shape[0] * x.shape[1] < 5e7 else [])
+    for matrix, rule in product(matrices, ("pivot", "strong")):
+        tol = next((tol for tol in 10.0 ** np.arange(-3, -13, -1) if run(matrix, rule, tol)[1] <= 1e-6), None)
+        times += [run(matrix, rule, tol)[0] for _ in range(5)] if tol else []
     print(min(times))
 
 

@@ -81,7 +81,7 @@ def _path(problem: Problem, alpha: float) -> list[Fit]:
 
 
 def _adelie(data: Data, x: sparse.sparray, starts: Ints, penalty: Floats, fits: list[Fit]) -> float:
-    """adelie gets the same merged rows and whitened covariates, and its best matrix format and tolerance."""
+    """adelie gets the same merged rows and whitened covariates, and the settings that suit it best."""
     q = len(data.z) - 1
     x = sparse.hstack([sparse.csc_array(data.z[1:].T), x], format="csc")
     x.eliminate_zeros()

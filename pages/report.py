@@ -41,7 +41,7 @@ with tables:
         cohort = bundle.intake.cohort
         widgets.download(
             "Each patient's 0/1 factors (CSV)",
-            "patient_features.csv",
+            f"patient_features_{bundle.result.reading}.csv",
             lambda: b"".join(feature_rows(bundle.unmasked.pattern, cohort)),
             width="stretch",
         )

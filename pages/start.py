@@ -3,7 +3,7 @@
 import streamlit as st
 
 from tsla_core import warmup
-from tsla_core.ui.navigation import enter, go, page
+from tsla_core.ui.navigation import enter, go, page, preload_charts
 
 enter()
 st.title("TSLA Explorer")
@@ -49,3 +49,4 @@ if wants_demo or wants_dated:
 
         workspace().load_example(dated=wants_dated)
     go("data" if wants_dated else "explore")
+preload_charts()

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import pyreadstat
 import pytest
+import xlsxwriter
 
 from tests.helpers import codes_by_row, content_of, load, patients, table_of
 from tsla_core import limits
@@ -120,6 +121,15 @@ def test_the_user_chooses_among_sheets(content):
 def test_an_unusable_file_is_refused_with_the_cause(content, message):
     with pytest.raises(InputError, match=message):
         table_of(content)
+
+
+def test_a_stray_cell_in_the_last_corner_of_a_sheet_is_refused():
+    with xlsxwriter.Workbook(out := io.BytesIO()) as book:
+        sheet = book.add_worksheet()
+        sheet.write("A1", "id")
+        sheet.write("XFD1048576", "x")
+    with pytest.raises(InputError, match="XFD1048576"):
+        table_of(out.getvalue())
 
 
 def test_limits_are_enforced(monkeypatch, tmp_path):

@@ -1,5 +1,8 @@
 """How often each node keeps its status when the patients are drawn again."""
 
+from dataclasses import replace
+from typing import Any
+
 import numpy as np
 
 from tsla_core.analysis.fitting import read_pattern
@@ -13,6 +16,8 @@ from tsla_core.model.problem import Problem, prepare
 from tsla_core.model.tree import OWN_LEAF, Tree
 from tsla_core.progress import Progress, silent
 
+_AT_ONCE = 5
+
 
 def assess_stability(
     problem: Problem,
@@ -25,23 +30,36 @@ def assess_stability(
     """Each bootstrap sample is screened, expanded, fitted at the result's α and λ, and read in its way."""
     if n_resamples < 2:
         raise InputError(f"Stability needs at least 2 resamples, not {n_resamples}.")
-    fixed = problem.cohort, problem.options, problem.tree, result.alpha, result.lam, result.reading
-    tasks = [(*fixed, (seed, number)) for number in range(n_resamples)]
-    statuses = np.array(
-        run_all(_statuses, tasks, workers or Workers(), progress, "Resampling the patients", True)
+    # Each task carries the cohort to its worker, so it does several resamples, and the ids stay behind.
+    fixed = (
+        replace(problem.cohort, ids=None),
+        problem.options,
+        problem.tree,
+        result.alpha,
+        result.lam,
+        result.reading,
+    )
+    seeds = [(seed, number) for number in range(n_resamples)]
+    tasks = [(fixed, seeds[start : start + _AT_ONCE]) for start in range(0, n_resamples, _AT_ONCE)]
+    statuses = np.concatenate(
+        run_all(_several, tasks, workers or Workers(), progress, "Resampling the patients", True)
     )
     shares = [(statuses == status).mean(axis=0) for status in ("selected", "aggregated", "dropped")]
     return Stability(n_resamples, *shares)
 
 
+def _several(fixed: tuple[Any, ...], seeds: list[tuple[int, int]]) -> list[list[str]]:
+    return [_statuses(seed, *fixed) for seed in seeds]
+
+
 def _statuses(
+    seed: tuple[int, int],
     cohort: Cohort,
     options: ModelOptions,
     tree: Tree,
     alpha: float,
     lam: float,
     reading: Reading,
-    seed: tuple[int, int],
 ) -> list[str]:
     problem = prepare(resample(cohort, np.random.default_rng(seed)), options)
     pattern = read_pattern(problem, problem.fit(alpha, lam), reading)

@@ -5,7 +5,8 @@ from fnmatch import fnmatch
 from pathlib import Path
 
 from tsla_core.analysis.parallel import Workers
-from tsla_core.analysis.simulation.runs import simulate, summarise
+from tsla_core.analysis.simulation.comparison import summarise
+from tsla_core.analysis.simulation.runs import simulate
 from tsla_core.analysis.simulation.scenarios import SCENARIOS
 from tsla_core.commands.console import say, show_progress
 from tsla_core.errors import InputError

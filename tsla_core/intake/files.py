@@ -2,6 +2,7 @@
 
 import gzip
 import io
+import re
 import zipfile
 from dataclasses import dataclass
 from pathlib import Path, PurePosixPath
@@ -121,11 +122,29 @@ def _choose(parts: list[str], chosen: str | None, name: str, kind: str) -> str:
     )
 
 
+def _check_sheets(archive: zipfile.ZipFile, name: str) -> None:
+    """One stray cell far out makes the reader set aside memory for every cell before it."""
+    for member in filter(lambda member: member.startswith("xl/worksheets/sheet"), archive.namelist()):
+        with archive.open(member) as file:
+            corner = re.search(rb'dimension ref="\w+:([A-Z]{1,3})(\d{1,9})"', file.read(4096))
+        width = (
+            sum((letter - 64) * 26**place for place, letter in enumerate(reversed(corner[1])))
+            if corner
+            else 0
+        )
+        if corner and width * int(corner[2]) > limits.SHEET_CELLS:
+            raise InputError(
+                f"A sheet of {name} reaches to cell {(corner[1] + corner[2]).decode()}, and the limit is "
+                f"{limits.SHEET_CELLS:,} cells. Delete the rows and columns beyond your data, or save it as "
+                "CSV."
+            )
+
+
 def _read_workbook(content: bytes, name: str, sheet: str | None, notes: list[str]) -> pd.DataFrame:
     from python_calamine import CalamineWorkbook
 
     if not content.startswith(_OLD_EXCEL):
-        _open_zip(content, name)
+        _check_sheets(_open_zip(content, name), name)
     book = CalamineWorkbook.from_filelike(io.BytesIO(content))
     titles = [sheet] if sheet in book.sheet_names else book.sheet_names
     sheets = {title: found for title in titles if title and (found := book.get_sheet_by_name(title)).height}

@@ -66,6 +66,16 @@ def navigate() -> None:
     warmup.start()
 
 
+def preload_charts() -> None:
+    """An unseen chart has the browser load Plotly, which takes seconds, while the user is still reading."""
+    if not st.session_state.get("preloaded"):
+        st.session_state["preloaded"] = True
+        warmup.start()
+        warmup.import_libraries()
+        with st.container(key="preload"):
+            st.plotly_chart({"data": [{"type": "scatter"}]}, config={"staticPlot": True})
+
+
 def enter() -> None:
     """Every page starts here, because a new server runs a linked page on its own, without app.py."""
     if not st.session_state.get("navigated"):

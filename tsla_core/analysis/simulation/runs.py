@@ -1,4 +1,4 @@
-"""Repeats each scenario, and sets the means beside the paper's."""
+"""Repeats each scenario with TSLA, the oracle and the rivals."""
 
 from collections.abc import Sequence
 
@@ -80,34 +80,3 @@ def _errors(scenario: Scenario, tree: Tree, is_open: Bools) -> dict[str, float]:
     truth = np.array(list(scenario.truly_open.values()))
     found = np.array([code in tree.index and is_open[tree.index[code]] for code in scenario.truly_open])
     return {"FNR": float(1 - found[truth].mean()), "FPR": float(found[~truth].mean())}
-
-
-def summarise(results: pd.DataFrame) -> str:
-    """Markdown tables of the means, with the paper's figures in brackets."""
-    stats = results.groupby(["scenario", "model", "measure"])["value"].agg(["mean", "sem"])
-    prediction = [
-        "| scenario | TSLA (s.e.) | paper (s.e.) | better by, in s.e. | " + " | ".join(OTHERS) + " |",
-        "|---" * 8 + "|",
-    ]
-    pattern = ["| scenario | paper's rule | tidy pattern | paper |", "|---" * 4 + "|"]
-    for name in results["scenario"].unique():
-        scenario = SCENARIOS[name]
-        measure, sign = ("AUC", -1) if scenario.family == "binomial" else ("MSE", 1)
-        mean, error = stats.loc[name, "TSLA", measure]
-        cells = [f"{name} ({measure})", f"{mean:.3f} ({error:.3f})", "", ""]
-        if scenario.paper:
-            lead = sign * (scenario.paper[0] - mean) / np.hypot(error, scenario.paper[1])
-            cells[2:] = "{:.3f} ({:.3f})".format(*scenario.paper), f"{lead:+.1f}"
-        for model, published in zip(OTHERS, (*scenario.paper_others, *[np.nan] * 4), strict=False):
-            cells.append(
-                f"{stats.loc[(name, model, measure), 'mean']:.3f}"
-                + f" [{published:.3f}]" * bool(np.isfinite(published))
-            )
-        prediction.append("| " + " | ".join(cells) + " |")
-        rates = [
-            [stats.loc[(name, model, rate), "mean"] for rate in ("FNR", "FPR")]
-            for model in ("TSLA", "TSLA, tidy")
-        ]
-        cells = ["{:.2f} / {:.2f}".format(*pair) if pair else "" for pair in (*rates, scenario.paper_errors)]
-        pattern.append("| " + " | ".join([name, *cells]) + " |")
-    return "\n".join([*prediction, "", "FNR / FPR of the groups:", "", *pattern, ""])

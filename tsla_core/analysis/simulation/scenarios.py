@@ -1,4 +1,4 @@
-"""The paper's trees, true models and published figures."""
+"""The paper's trees and true models."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -49,9 +49,6 @@ class Scenario:
     n: int = 200
     n_test: int = 200
     rarity: float = 0.1
-    paper: tuple[float, float] | None = None  # TSLA's MSE or AUC, and its standard error
-    paper_others: tuple[float, ...] = ()  # the oracle, RFS-Sum, elastic net, elastic net with pairs
-    paper_errors: tuple[float, float] | None = None  # TSLA's FNR and FPR
 
     @property
     def family(self) -> Family:
@@ -145,26 +142,4 @@ _ALL = [
     replace(_HIGH, name="high-dimensional-classification", n_test=1100),
 ]
 
-# From the paper's tables. It shows the width and rarity regressions as box plots only.
-_PUBLISHED: dict[str, Any] = {
-    "regression-1": ((10.360, 0.145), (9.750, 10.635, 10.760, 11.600), (0.105, 0.100)),
-    "regression-2": ((2.676, 0.037), (2.437, 2.965, 3.010, 3.227), (0.115, 0.040)),
-    "regression-3": ((2.981, 0.038), (2.461, 3.192, 3.208, 3.724), (0.000, 0.183)),
-    "classification-1": ((0.904, 0.002), (0.923, 0.887, 0.870, 0.842), (0.225, 0.091)),
-    "classification-2": ((0.823, 0.004), (0.851, 0.815, 0.795, 0.751), (0.275, 0.126)),
-    "classification-3": ((0.922, 0.001), (0.936, 0.916, 0.909, 0.900), (0.190, 0.096)),
-    "classification-4": ((0.893, 0.003), (0.926, 0.881, 0.795, 0.698), (0.065, 0.122)),
-    "width-2-classification": ((0.849, 0.002), (0.867, 0.833, 0.818, 0.774), None),
-    "width-3-classification": ((0.838, 0.002), (0.867, 0.829, 0.818, 0.774), None),
-    "width-4-classification": ((0.839, 0.002), (0.867, 0.829, 0.818, 0.774), None),
-    "rarity-0.05-classification": ((0.809, 0.004), (np.nan, 0.804), None),
-    "rarity-0.15-classification": ((0.850, 0.002), (np.nan, 0.818), None),
-    "high-dimensional-regression": ((6.928, 0.092), (5.748, 7.544, 7.819, 7.958), (0.250, 0.178)),
-    "high-dimensional-classification": ((0.756, 0.006), (0.848, 0.744, 0.676, 0.623), (0.398, 0.116)),
-}
-
-SCENARIOS = {
-    scenario.name: replace(scenario, paper=own, paper_others=others, paper_errors=errors)
-    for scenario in _ALL
-    for own, others, errors in [_PUBLISHED.get(scenario.name, (None, (), None))]
-}
+SCENARIOS = {scenario.name: scenario for scenario in _ALL}
