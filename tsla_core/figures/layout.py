@@ -125,7 +125,7 @@ def _label(scene: Scene, result: Result, row: Row, x: float, y: float, right: fl
     code = shorten(" ".join(code.split()), (right - x) * (0.5 if text else 1), bold=True)
     scene.texts.append(Text(x, y, code, ink, bold=True))
     x += text_width(code, bold=True) + 7
-    lines = wrap(text, right - x, most_lines=4 if feature else 2)
+    lines = wrap(text, right - x, most_lines=4 if feature or row.node in pattern.above_features else 2)
     scene.texts += [Text(x, y + k * _LINE, line, ink) for k, line in enumerate(lines)]
     return len(lines)
 

@@ -46,7 +46,7 @@ def complete_roles(source: Source, audit: Audit, is_scoring: bool) -> Roles:
     columns = columns or proposal.propose_code_columns(code_table, source.tree, taken)
     if not columns:
         raise InputError(
-            f"No column of {code_table.name} seems to hold codes. Choose them among "
+            f"No column of {code_table.name} seems to hold codes. Add a file of codes, or choose among "
             f"{some(code_table.names, 12)}."
         )
     audit.notes.append(f"Codes are read from {some(map(repr, columns), 20)}.")
