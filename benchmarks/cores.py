@@ -18,6 +18,8 @@ def run() -> Iterator[Row]:
         "100 resamples": partial(assess_stability, study.problem, study.analyse(Settings())[1], 100),
     }
     for name, task in tasks.items():
-        one, two = (least_seconds(partial(task, workers=Workers(jobs)), 2) for jobs in (1, 2))
+        # In turns, so that a slow spell of the machine falls on both.
+        times = [least_seconds(partial(task, workers=Workers(jobs)), 1) for jobs in (1, 2) * 3]
+        one, two = min(times[::2]), min(times[1::2])
         measure, ratio = f"{name} of `nhamcs_ed` on two cores, against one", one / two
         yield Row(measure, f"{two:.1f} s, {one:.1f} s", f"{ratio:.2f}× faster", "1.7×", ratio >= 1.7)

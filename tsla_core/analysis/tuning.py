@@ -132,28 +132,35 @@ def search(
     tops = [whole.lambda_max(alpha) for alpha in learner.alphas]
     table = np.full((len(tops), len(GRID), len(folds)), np.nan)
     warm: dict[tuple[int, int], Fit] = {}
-    rows, start, end, done, unconverged = list(range(len(tops))), 0, _FIRST, 0.1, 0
-    while rows and start < len(GRID):
-        cells = [(row, fold) for row in reversed(rows) for fold in range(len(folds))]
+    # The paths near α = 1 are the longest and slowest, so they start first. The others join one in each
+    # round, where they keep the cores busy that five folds of one α would leave idle.
+    waiting, spans = list(range(len(tops))), dict[int, slice]()
+    done, unconverged = 0.1, 0
+    while waiting or spans:
+        spans |= {waiting.pop(): slice(0, _FIRST)} if waiting else {}
+        cells = [(row, fold) for row in spans for fold in range(len(folds))]
         tasks = [
             (
                 trained[k],
                 folds[k][1],
                 criterion,
                 learner.alphas[row],
-                np.array(GRID[start:end]) * tops[row],
+                np.array(GRID[spans[row]]) * tops[row],
                 warm.get((row, k)),
             )
             for row, k in cells
         ]
-        share = stage(progress, done, done := done + 0.3 * (1 - done))
-        for cell, (values, fits_short, last) in zip(
-            cells, run_all(_path, tasks, workers, share, "Cross-validating"), strict=True
-        ):
-            table[cell[0], start:end, cell[1]], warm[cell] = values, last
+        share = stage(progress, done, done := done + 0.2 * (1 - done))
+        paths = run_all(_path, tasks, workers, share, "Cross-validating")
+        for (row, k), (values, fits_short, last) in zip(cells, paths, strict=True):
+            table[row, spans[row], k], warm[row, k] = values, last
             unconverged += fits_short
-        rows = [row for row in rows if np.nanargmin(table[row].mean(axis=1).round(12)) >= end - _MARGIN]
-        start, end = end, min(end + _FURTHER, len(GRID))
+        spans = {
+            row: slice(span.stop, span.stop + _FURTHER)
+            for row, span in spans.items()
+            if span.stop < len(GRID)
+            and np.nanargmin(table[row].mean(axis=1).round(12)) >= span.stop - _MARGIN
+        }
     return Search(table, tops, unconverged)
 
 
