@@ -41,6 +41,18 @@ def test_the_templates_are_read_without_help():
         assert codes_by_row(intake.cohort) == [{"F31.9", "I10"}, {"E11.9", "I10", "N18.30"}, set()]
 
 
+@pytest.mark.parametrize(
+    ("second", "system", "codes"),
+    [
+        ("4019,9", "auto", ("401.9", "V27.0")),
+        ("4019,9", "icd10cm", ("I10", "Z37.0")),
+        ("I10,10", "auto", ("I10", "Z37.0")),
+    ],
+)
+def test_a_version_column_is_heeded_and_icd9_alone_is_converted_only_on_request(second, system, codes):
+    assert load(f"died,code,icd_version\n1,V270,9\n0,{second}\n", system=system).cohort.codes == codes
+
+
 def test_omop_is_recognised():
     people = "person_id,gender_concept_id,died\n1,8507,1\n2,8532,0\n"
     conditions = (

@@ -39,7 +39,10 @@ def refit(pattern: Pattern, cohort: Cohort, confirmed: bool = False, progress: P
             "narrow."
         )
     if len(features) > min(MOST_FEATURES, cohort.n - len(cohort.z_names) - 2):
-        notes.append(f"{len(features):,} features are too many to refit. Raise λ, or use the tidy pattern.")
+        notes.append(
+            f"The factors ({len(features):,}) and covariates are too many to refit. Move λ towards the "
+            "strongest effects, or use the tidy pattern."
+        )
         return Refit(method, {}, crude, {}, cohort.n, confirmed, tuple(notes))
 
     order = np.argsort(sizes, kind="stable").tolist()  # of two that cannot both stay, the broader one goes
@@ -79,7 +82,8 @@ def refit(pattern: Pattern, cohort: Cohort, confirmed: bool = False, progress: P
         fitted = regression.firth(design, cohort.y, start, progress)
     if not fitted.converged:
         notes.append(
-            "The refit did not converge, so it gives no estimates. Raise λ, or use the tidy pattern."
+            "The refit did not converge, so it gives no estimates. Move λ towards the strongest effects, "
+            "or use the tidy pattern."
         )
         return Refit(method, {}, crude, {}, cohort.n, confirmed, tuple(notes))
 
@@ -123,7 +127,7 @@ def _explain_aliases(
         notes.append(f"No estimate for {some(names[j] for j in constant)}: it does not vary {where}.")
     if baseline:
         notes.append(
-            f"Every patient has just one of several features, so {some(names[j] for j in baseline)} is "
+            f"Every patient has just one of several factors, so {some(names[j] for j in baseline)} is "
             "their reference."
         )
     if hidden:

@@ -53,7 +53,8 @@ def read_standard(columns: Sequence[Cells], key: str, convert: bool, restore_zer
             for token in tokens[cell]:
                 tally[token] += count
     keys = _choose_systems(columns, tallies, key)
-    versioned = any(column.version for column in columns)
+    versions = {column.version for column in columns} - {None}
+    versioned = "10" in versions or bool(versions and key in ("icd10cm", "icd10"))  # ICD-9 alone stays ICD-9
     several = versioned or len(set(keys)) > 1
     convert = convert and (versioned or {"icd9cm", "icd10cm"} <= set(keys))
     branches = several and not (convert and "atc" not in keys)
@@ -104,7 +105,7 @@ def read_standard(columns: Sequence[Cells], key: str, convert: bool, restore_zer
         categories.add(name(used, rules.category(code)) if "-" not in code else "")
     hierarchy = from_parents(parent, description, ROOT, frozenset(categories))
     summary = " and ".join(NAMES[used] for used in dict.fromkeys(keys))
-    if several:
+    if several and set(keys) & {"icd9cm", "atc"}:
         summary += ", with ICD-9 converted to ICD-10-CM" if convert else ", as separate branches"
     tens = [used for used in keys if used.startswith("icd10")]
     overall = (tens or ["icd10cm"])[0] if versioned else "mixed" if several else keys[0]

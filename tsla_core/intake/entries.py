@@ -88,7 +88,11 @@ def read_entries(table: Table, names: list[str], tree: Table | None, roles: Role
                 parts.append((np.arange(len(table), dtype=np.int32), column, None))
                 continue
             _check_versions(column, versions, roles)
-            parts += [(np.flatnonzero(versions == v), column.take(versions == v), str(v)) for v in (10, 9)]
+            parts += [
+                (np.flatnonzero(versions == v), column.take(versions == v), str(v))
+                for v in (10, 9)
+                if (versions == v).any()
+            ]
 
     cells = [reading.Cells(column.name, column.tally(), version) for _, column, version in parts]
     if tree:

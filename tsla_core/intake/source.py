@@ -37,7 +37,12 @@ def complete_roles(source: Source, audit: Audit, is_scoring: bool) -> Roles:
             f"{some(code_table.names, 12)}."
         )
     version = roles.version_column
-    if version is None and roles.system == "auto" and (version := proposal.propose_version(code_table)):
+    if (
+        version is None
+        and roles.system != "atc"
+        and not source.tree
+        and (version := proposal.propose_version(code_table))
+    ):
         audit.notes.append(f"Each code's ICD version is taken from '{version}'.")
 
     taken = [key, roles.codes_id, version, *([design.date, design.index_date] if design else [])]

@@ -118,7 +118,7 @@ def show_roles(ws: Workspace, source: Source) -> None:
                 code_table,
                 roles.version_column,
                 store("version_column"),
-                "one system",
+                "detect it",
             )
             mixed = {"convert": "Convert it to ICD-10-CM", "branches": "Keep it as a branch of its own"}
             widgets.pick("ICD-9 beside ICD-10", roles.mixed, mixed, store("mixed"))
