@@ -55,7 +55,8 @@ def test_upload_sliders_click_and_every_download(visit, tmp_path):
     assert b"F31.2" in tab.download("SVG")
     assert "F31.2" in pd.read_csv(io.BytesIO(tab.download("CSV")))["code"].tolist()
     (tmp_path / "tree.html").write_bytes(tab.download("HTML"))
-    tab.page.keyboard.press("Escape")
+    tab.page.get_by_role("status").filter(has_text="codes became").click()  # closes the menu
+    tab.page.get_by_test_id("stPopoverBody").wait_for(state="hidden")
     tab.point_at("F31", click=True)
     assert "F31.2" not in tab.tree_text()
 

@@ -56,14 +56,14 @@ def test_a_users_data_is_freed_after_the_tab_closes(browser, tmp_path):
         "run",
         "watched.py",
         *flags,
-        "--server.disconnectedSessionTTL=1",
+        "--server.disconnectedSessionTTL=5",
     ]
     with driver.serve([*command, "--server.port"], tmp_path) as (url, _):
         tab = driver.Tab(browser, url)
         tab.press("Try the demo")
         assert tab.tree_text() and not (tmp_path / "freed").exists()
         tab.context.close()
-        deadline = time.monotonic() + 120
+        deadline = time.monotonic() + 60
         while not (tmp_path / "freed").exists() and time.monotonic() < deadline:
             time.sleep(0.2)
         assert (tmp_path / "freed").exists()

@@ -17,21 +17,23 @@ def free_when_gone(workspace: Workspace) -> None:
     context = get_script_run_ctx()
     if context is None or not runtime.exists():
         return
-    session, uploads, weak = context.session_id, context.uploaded_file_mgr, ref(workspace)
-    grace = float(st.get_option("server.disconnectedSessionTTL"))
+    server, session, weak = runtime.get_instance(), context.session_id, ref(workspace)
+    # Somewhat before Streamlit's own time is up, since from then on it cannot find the session to close it.
+    grace = 0.8 * float(st.get_option("server.disconnectedSessionTTL"))
 
     def watch() -> None:
         seen = time.monotonic()
         while time.monotonic() - seen <= grace:
-            time.sleep(min(grace / 4, 5))
-            if runtime.exists() and runtime.get_instance().is_active_session(session):
+            time.sleep(min(grace / 20, 5))
+            if server.is_active_session(session):
                 seen = time.monotonic()
             elif left := weak():
                 left.pause()
                 del left
-        if left := weak():
+        if left := weak():  # Streamlit holds on to the session that it served last, even once that is closed
             left.clear()
-        uploads.remove_session_files(session)
+        server.stopped.get_loop().call_soon_threadsafe(server.close_session, session)  # type: ignore[attr-defined]
+        time.sleep(1)
         gc.collect()
 
     Thread(target=watch, daemon=True).start()

@@ -13,14 +13,27 @@ _ATANH = np.array([2 / power for power in range(31, 0, -2)])
 
 
 @kernel
+def dot(left: Floats, right: Floats) -> float:
+    first = second = third = fourth = 0.0  # separate sums do not have to wait for each other
+    for quarter in range(len(left) // 4):
+        first += left[4 * quarter] * right[4 * quarter]
+        second += left[4 * quarter + 1] * right[4 * quarter + 1]
+        third += left[4 * quarter + 2] * right[4 * quarter + 2]
+        fourth += left[4 * quarter + 3] * right[4 * quarter + 3]
+    for i in range(len(left) // 4 * 4, len(left)):
+        first += left[i] * right[i]
+    return (first + second) + (third + fourth)
+
+
+@kernel
 def loss(data: Data, eta: Floats, slope: Floats, curvature: Floats) -> float:
     """The weighted loss at η. Writes each row's first and second derivative."""
-    y, weight, total = data.y, data.weight, 0.0
+    y, weight, terms = data.y, data.weight, np.empty(len(eta))
     if not data.binomial:
         for i in range(len(y)):
             slope[i], curvature[i] = weight[i] * (eta[i] - y[i]), weight[i]
-            total += 0.5 * weight[i] * (eta[i] - y[i]) ** 2
-        return total
+            terms[i] = 0.5 * (eta[i] - y[i]) ** 2
+        return dot(weight, terms)
     for i in range(len(y)):
         # exp(−|η|) and log(1 + that) as series, good to 1e-14: unlike the C library's, they vectorise.
         x = -(abs(eta[i]) if abs(eta[i]) < 40 else 40.0) / 64
@@ -35,16 +48,8 @@ def loss(data: Data, eta: Floats, slope: Floats, curvature: Floats) -> float:
         larger = 1 / (1 + e)
         slope[i] = weight[i] * ((larger if eta[i] > 0 else e * larger) - y[i])
         curvature[i] = weight[i] * e * larger * larger
-        total += weight[i] * (s * series + (eta[i] if eta[i] > 0 else 0.0) - y[i] * eta[i])
-    return total
-
-
-@kernel
-def dot(left: Floats, right: Floats) -> float:
-    total = 0.0
-    for i in range(len(left)):
-        total += left[i] * right[i]
-    return total
+        terms[i] = s * series + (eta[i] if eta[i] > 0 else 0.0) - y[i] * eta[i]
+    return dot(weight, terms)
 
 
 @kernel
