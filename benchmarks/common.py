@@ -7,7 +7,7 @@ from time import perf_counter
 from typing import NamedTuple
 
 from tsla_core.api import read
-from tsla_core.intake.cohort import Cohort
+from tsla_core.cohort import Cohort
 from tsla_core.intake.roles import Roles
 
 

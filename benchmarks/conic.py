@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from tsla_core.arrays import Floats, Ints
-from tsla_core.intake.cohort import Cohort
+from tsla_core.cohort import Cohort
 
 
 def conic_problem(

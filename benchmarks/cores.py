@@ -5,10 +5,10 @@ from functools import partial
 
 from benchmarks.common import Row, cohort, least_seconds
 from tsla_core.analysis.fitting import prepare_study
+from tsla_core.analysis.inference.stability import assess_stability
 from tsla_core.analysis.parallel import Workers
 from tsla_core.analysis.settings import Settings
-from tsla_core.analysis.stability import assess_stability
-from tsla_core.analysis.tuning import cross_validate
+from tsla_core.analysis.validation.tuning import cross_validate
 
 
 def run() -> Iterator[Row]:

@@ -7,12 +7,12 @@ import numpy as np
 
 from benchmarks.common import Row
 from tsla_core.analysis.fitting import prepare_study
+from tsla_core.analysis.inference.refit import refit
 from tsla_core.analysis.parallel import Workers, run_all
-from tsla_core.analysis.refit import refit
 from tsla_core.analysis.result import Reading
 from tsla_core.analysis.settings import Settings
 from tsla_core.analysis.synthetic import N_PATIENTS, synthetic_cohort
-from tsla_core.analysis.tuning import cross_validate
+from tsla_core.analysis.validation.tuning import cross_validate
 from tsla_core.progress import silent
 
 _READINGS: dict[Reading, str] = {"threshold": "paper's rule", "tidy": "tidy pattern"}

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from benchmarks.common import Row, cohort
-from tsla_core.analysis.validation import validate
+from tsla_core.analysis.validation.heldout import validate
 
 
 def run() -> Iterator[Row]:

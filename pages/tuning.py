@@ -5,7 +5,7 @@ from functools import partial
 import streamlit as st
 
 from tsla_core.analysis.path import effects_along_path
-from tsla_core.analysis.tuning import N_FOLDS, Criterion, cross_validate
+from tsla_core.analysis.validation.tuning import N_FOLDS, Criterion, cross_validate
 from tsla_core.figures import charts, wording
 from tsla_core.ui import controls, session, text, widgets
 from tsla_core.ui.navigation import enter, go

@@ -4,7 +4,7 @@ from functools import partial
 
 import streamlit as st
 
-from tsla_core.analysis.validation import RIVALS, validate
+from tsla_core.analysis.validation.heldout import RIVALS, validate
 from tsla_core.figures import wording
 from tsla_core.ui import controls, session, text
 from tsla_core.ui.navigation import enter

@@ -8,9 +8,9 @@ from scipy import sparse
 from scipy.special import expit
 
 from tsla_core.codes.hierarchy import from_parents
+from tsla_core.cohort import Cohort
 from tsla_core.intake.build import load_cohort
-from tsla_core.intake.cohort import Cohort
-from tsla_core.intake.files import parse_table
+from tsla_core.intake.files.reading import parse_table
 from tsla_core.intake.roles import Roles
 from tsla_core.intake.source import Source
 from tsla_core.locations import DATA_DIR

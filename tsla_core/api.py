@@ -8,12 +8,12 @@ from typing import Any, TypeAlias
 import pandas as pd
 
 from tsla_core.analysis.fitting import prepare_study
-from tsla_core.analysis.learners import TUNED_ALPHAS
+from tsla_core.analysis.inference.stability import assess_stability
 from tsla_core.analysis.parallel import Workers
 from tsla_core.analysis.settings import Settings
-from tsla_core.analysis.stability import assess_stability
-from tsla_core.analysis.tuning import Criterion, Tuning, cross_validate
-from tsla_core.analysis.validation import RIVALS, Validation, validate
+from tsla_core.analysis.validation.heldout import RIVALS, Validation, validate
+from tsla_core.analysis.validation.learners import TUNED_ALPHAS
+from tsla_core.analysis.validation.tuning import Criterion, Tuning, cross_validate
 from tsla_core.errors import InputError
 from tsla_core.exports.bundle import Bundle
 from tsla_core.exports.catalogue import EXPORTS
@@ -23,7 +23,7 @@ from tsla_core.exports.writing import write_all
 from tsla_core.figures import tables, wording
 from tsla_core.figures.view import View
 from tsla_core.intake.build import Intake, load_cohort
-from tsla_core.intake.files import read_table
+from tsla_core.intake.files.reading import read_table
 from tsla_core.intake.roles import Roles
 from tsla_core.intake.source import Source
 from tsla_core.intake.study.design import StudyDesign

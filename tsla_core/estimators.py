@@ -22,10 +22,10 @@ from tsla_core.codes import reading
 from tsla_core.codes.custom import read_tree
 from tsla_core.codes.hierarchy import lineage
 from tsla_core.codes.systems import NAMES
+from tsla_core.cohort import Cohort, FamilyName
 from tsla_core.errors import InputError, some
 from tsla_core.figures.tables import feature_table, node_table
-from tsla_core.intake.cohort import Cohort, Family
-from tsla_core.intake.files import read_table
+from tsla_core.intake.files.reading import read_table
 from tsla_core.intake.table import Table
 from tsla_core.model.options import ModelOptions
 from tsla_core.model.predict import predictor_of
@@ -34,7 +34,7 @@ _CHECKS: dict[str, Any] = {"accept_sparse": ("csr", "csc"), "dtype": "numeric"}
 
 
 class _Tsla(TransformerMixin, BaseEstimator):
-    _family: Family
+    _family: FamilyName
 
     def __init__(
         self,

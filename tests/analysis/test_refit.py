@@ -9,9 +9,9 @@ from statsmodels.discrete.conditional_models import ConditionalLogit
 
 from tests.helpers import cohort_of
 from tsla_core.analysis.fitting import prepare_study
-from tsla_core.analysis.folds import split
-from tsla_core.analysis.refit import refit
+from tsla_core.analysis.inference.refit import refit
 from tsla_core.analysis.settings import Settings
+from tsla_core.analysis.validation.folds import split
 from tsla_core.model.pattern import make_pattern
 from tsla_core.model.problem import prepare
 

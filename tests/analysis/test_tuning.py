@@ -8,15 +8,16 @@ from scipy.special import expit
 from sklearn import linear_model, metrics
 
 from tests.helpers import random_cohort
-from tsla_core.analysis import learners, tuning, validation
 from tsla_core.analysis.fitting import prepare_study
-from tsla_core.analysis.folds import split
-from tsla_core.analysis.metrics import Ranking
+from tsla_core.analysis.inference.stability import assess_stability
 from tsla_core.analysis.parallel import ONE, Workers
 from tsla_core.analysis.settings import Settings
-from tsla_core.analysis.stability import assess_stability
-from tsla_core.analysis.tuning import cross_validate
+from tsla_core.analysis.validation import heldout as validation
+from tsla_core.analysis.validation import learners, tuning
+from tsla_core.analysis.validation.folds import split
+from tsla_core.analysis.validation.tuning import cross_validate
 from tsla_core.errors import InputError
+from tsla_core.families.metrics import Ranking
 from tsla_core.model.options import ModelOptions
 from tsla_core.model.predict import predictor_of
 from tsla_core.model.problem import prepare

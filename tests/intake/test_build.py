@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from tests.helpers import CODES, codes_by_row, content_of, load, patients, table_of
 from tsla_core.errors import InputError, NeedsChoice
 from tsla_core.intake.audit import prevalence_by_category
-from tsla_core.intake.proposal import propose_roles
+from tsla_core.intake.columns.proposal import propose_roles
 from tsla_core.intake.templates import TEMPLATES
 
 

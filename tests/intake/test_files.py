@@ -11,7 +11,7 @@ import xlsxwriter
 from tests.helpers import codes_by_row, content_of, load, patients, table_of
 from tsla_core import limits
 from tsla_core.errors import InputError, NeedsChoice
-from tsla_core.intake.files import FileOptions, parse_table, read_table
+from tsla_core.intake.files.reading import FileOptions, parse_table, read_table
 
 CLEAN = patients()
 ROLES = {"covariates": ("age", "sex")}

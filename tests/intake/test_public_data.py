@@ -5,8 +5,8 @@ from tests.helpers import content_of, load
 from tsla_core import Roles, StudyDesign, read
 from tsla_core.codes import reading
 from tsla_core.intake.audit import prevalence_by_category
-from tsla_core.intake.files import read_table
-from tsla_core.intake.proposal import propose_roles
+from tsla_core.intake.columns.proposal import propose_roles
+from tsla_core.intake.files.reading import read_table
 
 
 def counts(cohort, category):

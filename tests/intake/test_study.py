@@ -6,7 +6,7 @@ import pytest
 
 from tests.helpers import codes_by_row, load, table_of
 from tsla_core import InputError, NeedsChoice, Roles, Run, Settings, StudyDesign, read
-from tsla_core.analysis.folds import split
+from tsla_core.analysis.validation.folds import split
 from tsla_core.intake.audit import Audit
 from tsla_core.intake.study.dates import read_dates
 from tsla_core.locations import DATA_DIR

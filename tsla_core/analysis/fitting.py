@@ -4,13 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tsla_core.analysis.folds import split
-from tsla_core.analysis.refit import refit
+from tsla_core.analysis.findings.tidy import tidy
+from tsla_core.analysis.inference.refit import refit
 from tsla_core.analysis.result import Reading, Result
 from tsla_core.analysis.settings import Settings
-from tsla_core.analysis.tidy import tidy
+from tsla_core.analysis.validation.folds import split
+from tsla_core.cohort import Cohort
 from tsla_core.errors import counted
-from tsla_core.intake.cohort import Cohort
 from tsla_core.model.pattern import Pattern, make_pattern
 from tsla_core.model.problem import Problem, prepare
 from tsla_core.model.solver import Fit

@@ -11,7 +11,7 @@ from scipy.special import expit
 from tsla_core.codes.catalogues import catalogue
 from tsla_core.codes.reading import Cells, read_standard
 from tsla_core.codes.systems import system
-from tsla_core.intake.cohort import Cohort
+from tsla_core.cohort import Cohort
 
 N_PATIENTS, N_CODES = 13_398, 356
 

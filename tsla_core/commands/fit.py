@@ -4,8 +4,8 @@ from argparse import Namespace
 from dataclasses import replace
 from pathlib import Path
 
-from tsla_core.analysis.learners import TUNED_ALPHAS
 from tsla_core.analysis.settings import Settings
+from tsla_core.analysis.validation.learners import TUNED_ALPHAS
 from tsla_core.api import Run
 from tsla_core.commands.console import say, show_progress
 from tsla_core.commands.reading import given, read_source

@@ -5,8 +5,8 @@ from dataclasses import fields, replace
 from typing import Any
 
 from tsla_core.errors import InputError, NeedsChoice
-from tsla_core.intake.files import FileOptions, read_table
-from tsla_core.intake.proposal import propose_id, propose_person
+from tsla_core.intake.columns.proposal import propose_id, propose_person
+from tsla_core.intake.files.reading import FileOptions, read_table
 from tsla_core.intake.roles import Roles
 from tsla_core.intake.source import Source
 from tsla_core.intake.study.design import StudyDesign

@@ -9,8 +9,8 @@ import pandas as pd
 from tsla_core.analysis.masking import mask_cases, mask_counts, masked
 from tsla_core.analysis.result import Result
 from tsla_core.analysis.settings import Settings
-from tsla_core.analysis.tuning import Tuning
-from tsla_core.analysis.validation import Validation
+from tsla_core.analysis.validation.heldout import Validation
+from tsla_core.analysis.validation.tuning import Tuning
 from tsla_core.figures.layout import lay_out
 from tsla_core.figures.scene import Scene
 from tsla_core.figures.tables import counts

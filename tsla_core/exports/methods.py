@@ -1,7 +1,7 @@
 """The methods paragraph, filled in with one run's settings."""
 
 from tsla_core import __version__
-from tsla_core.analysis.tuning import N_FOLDS
+from tsla_core.analysis.validation.tuning import N_FOLDS
 from tsla_core.exports.bundle import Bundle
 from tsla_core.figures import wording
 from tsla_core.figures.charts import CRITERIA

@@ -7,9 +7,9 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
+from tsla_core.cohort import Cohort
 from tsla_core.exports.bundle import Bundle
 from tsla_core.figures import tables, wording
-from tsla_core.intake.cohort import Cohort
 from tsla_core.model.pattern import Pattern
 
 _FORMULA = re.compile(r"\s*[=+\-@＝＋－＠]|[\t\r]")

@@ -5,7 +5,7 @@ import json
 import numpy as np
 import pandas as pd
 
-from tsla_core.analysis.tuning import Tuning
+from tsla_core.analysis.validation.tuning import Tuning
 from tsla_core.exports.bundle import Bundle
 from tsla_core.figures import tables, wording
 from tsla_core.model.expansion import Design

@@ -9,8 +9,8 @@ import plotly.graph_objects as go
 
 from tsla_core.analysis.masking import SMALLEST_SHOWN
 from tsla_core.analysis.result import Result
-from tsla_core.analysis.tuning import Tuning
-from tsla_core.analysis.validation import Validation
+from tsla_core.analysis.validation.heldout import Validation
+from tsla_core.analysis.validation.tuning import Tuning
 from tsla_core.figures import wording
 from tsla_core.figures.interactive import base_layout, plain
 from tsla_core.figures.scene import LIGHT, Theme, shorten

@@ -8,7 +8,7 @@ import pandas as pd
 
 from tsla_core.codes.hierarchy import lineage
 from tsla_core.codes.reading import Changes
-from tsla_core.intake.cohort import Cohort
+from tsla_core.cohort import Cohort
 
 
 @dataclass

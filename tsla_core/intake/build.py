@@ -9,15 +9,15 @@ from scipy import sparse
 
 from tsla_core import limits
 from tsla_core.arrays import Bools, Floats, Ints
+from tsla_core.cohort import Cohort
 from tsla_core.errors import InputError, NeedsChoice, counted
 from tsla_core.intake.audit import Audit
 from tsla_core.intake.checks import check_cohort
-from tsla_core.intake.cohort import Cohort
-from tsla_core.intake.covariates import Covariate, encode, read_covariate, require_choice
-from tsla_core.intake.entries import read_entries
-from tsla_core.intake.ids import join, read_ids
-from tsla_core.intake.outcome import Outcome, read_outcome
-from tsla_core.intake.patients import Units, find_units
+from tsla_core.intake.columns.covariates import Covariate, encode, read_covariate, require_choice
+from tsla_core.intake.columns.entries import read_entries
+from tsla_core.intake.columns.ids import join, read_ids
+from tsla_core.intake.columns.outcome import Outcome, read_outcome
+from tsla_core.intake.columns.patients import Units, find_units
 from tsla_core.intake.roles import Roles
 from tsla_core.intake.source import Source, complete_roles
 from tsla_core.intake.study.dates import read_dates

@@ -5,8 +5,8 @@ from collections.abc import Mapping
 import numpy as np
 
 from tsla_core.arrays import Bools
+from tsla_core.cohort import Cohort
 from tsla_core.errors import counted, some
-from tsla_core.intake.cohort import Cohort
 
 FEW_CASES = 50
 _ADVICE = "If it was recorded after the outcome or because of it, leave it out."

@@ -24,6 +24,10 @@ class Roles:
     missing_values: further values that mean "missing" in the outcome and covariates, such as -9.
     stray_text: what becomes of text such as "> 89" among numbers.
     loose_ids: join ids that differ only in leading zeros or case?
+    include_codes, exclude_codes: the codes in play, as codes, branches or ranges. Patients stay.
+    time, entry, baseline_strata: follow-up, for a Cox model; the outcome marks the event.
+    exposure: time at risk, for a Poisson model; the outcome is a count.
+    weights, strata, cluster: a survey's design; `cluster` alone gives cluster-robust errors.
     """
 
     outcome: str | None = None
@@ -47,6 +51,15 @@ class Roles:
     stray_text: Literal["number", "missing"] | None = None
     decimal: Literal["point", "comma"] | None = None
     loose_ids: Literal["yes", "no"] | None = None
+    include_codes: tuple[str, ...] = ()
+    exclude_codes: tuple[str, ...] = ()
+    time: str | None = None
+    entry: str | None = None
+    baseline_strata: str | None = None
+    exposure: str | None = None
+    weights: str | None = None
+    strata: str | None = None
+    cluster: str | None = None
 
     def __post_init__(self) -> None:
         check_fields(self)

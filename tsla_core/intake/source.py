@@ -3,9 +3,9 @@
 from dataclasses import dataclass, replace
 
 from tsla_core.errors import InputError, some
-from tsla_core.intake import proposal
 from tsla_core.intake.audit import Audit
-from tsla_core.intake.entries import match_columns
+from tsla_core.intake.columns import proposal
+from tsla_core.intake.columns.entries import match_columns
 from tsla_core.intake.roles import Roles
 from tsla_core.intake.study.design import StudyDesign
 from tsla_core.intake.table import Table

@@ -29,11 +29,18 @@ class Feature:
     effect: float  # a log odds ratio, or a difference in means
     n_patients: int
     n_cases: int | None
+    parts: tuple[int, ...] = ()  # the top nodes, `head` first, of a user's factor that spans branches
+    edited: bool = False  # the user made or changed it
+    named: bool = False  # `name` is the user's own text
 
 
 @dataclass(frozen=True, eq=False)
 class Pattern:
-    """A partition of the codes into features. It holds no patient rows."""
+    """A partition of the codes into features. It holds no patient rows.
+
+    A feature's head may lie inside another's branch, and so may a dropped branch: `head` gives each node
+    to the nearest of them above it.
+    """
 
     tree: Tree
     is_open: Bools  # for each node: do its children stand apart?
@@ -108,7 +115,7 @@ def make_pattern(tree: Tree, is_open: Bools, effect: Floats, x: sparse.csr_array
     if rows is not None:
         n_patients[partial] = np.diff(rows.indptr)
         if n_cases is not None:
-            n_cases[partial] = rows.T @ y
+            n_cases[partial] = rows.T @ (y > 0).astype(int)
 
     features = tuple(
         Feature(

@@ -9,8 +9,8 @@ from scipy.special import expit
 
 from tsla_core.arrays import Floats
 from tsla_core.codes.hierarchy import lineage
+from tsla_core.cohort import Cohort, FamilyName
 from tsla_core.errors import InputError
-from tsla_core.intake.cohort import Cohort, Family
 from tsla_core.model.kernels.subsets import products
 from tsla_core.model.problem import Problem
 from tsla_core.model.solver import Fit
@@ -25,7 +25,7 @@ class Predictor:
     `known_codes` is given (nothing merges, or rare codes were screened out), other codes count for nothing.
     """
 
-    family: Family
+    family: FamilyName
     intercept: float
     covariates: Mapping[str, float]
     terms: tuple[tuple[str, ...], ...]

@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from tsla_core.arrays import Bools, Floats, Ints
+from tsla_core.cohort import Cohort
 from tsla_core.errors import InputError, some
-from tsla_core.intake.cohort import Cohort
 from tsla_core.model.expansion import Design, expand
 from tsla_core.model.kernels.values import Penalty
 from tsla_core.model.options import ModelOptions

@@ -8,7 +8,7 @@ from scipy import sparse
 
 from tsla_core.arrays import Bools, Ints
 from tsla_core.codes.hierarchy import lineage
-from tsla_core.intake.cohort import Cohort
+from tsla_core.cohort import Cohort
 
 OWN_LEAF = " (NFS)"
 """Ends the name of the leaf that a code gets under its own node when its descendants are used too."""
@@ -55,6 +55,12 @@ class Tree:
     def children(self, node: int) -> range:
         return range(self.first_child[node], self.first_child[node + 1])
 
+    def leaf_of(self, n_columns: int) -> Ints:
+        """For each column of Cohort.x its leaf, or -1."""
+        leaves = np.full(n_columns, -1)
+        leaves[self.column[self.is_leaf]] = np.flatnonzero(self.is_leaf)
+        return leaves
+
     def plain_code(self, node: int) -> str:
         """The code as it stands in the data, without the mark of a "not further specified" leaf."""
         code, parent = self.code[node], self.parent[node]
@@ -98,11 +104,9 @@ def grow_tree(cohort: Cohort, used: Bools) -> tuple[Tree, sparse.csc_array]:
 
 def count_patients(tree: Tree, cohort: Cohort) -> tuple[Tree, sparse.csc_array]:
     """The tree with the counts of a cohort that has the same columns, and its indicators."""
-    leaf_of = np.full(len(cohort.codes), -1)
-    leaf_of[tree.column[tree.is_leaf]] = np.flatnonzero(tree.is_leaf)
-    by_row = cohort.x @ lineage(tree.parent, leaf_of)
+    by_row = cohort.x @ lineage(tree.parent, tree.leaf_of(len(cohort.codes)))
     n_cases = None
-    if cohort.family == "binomial":
-        n_cases = np.bincount(by_row[np.flatnonzero(cohort.y == 1)].indices, minlength=len(tree))
+    if cohort.n_cases is not None:
+        n_cases = np.bincount(by_row[np.flatnonzero(cohort.y > 0)].indices, minlength=len(tree))
     indicators = by_row.tocsc()
     return replace(tree, n_patients=np.diff(indicators.indptr), n_cases=n_cases), indicators

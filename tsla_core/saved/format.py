@@ -18,11 +18,11 @@ from tsla_core import __version__, limits
 from tsla_core.analysis.masking import masked
 from tsla_core.analysis.result import Result
 from tsla_core.analysis.settings import Settings
+from tsla_core.cohort import Cohort
 from tsla_core.errors import InputError
 from tsla_core.figures.view import View
 from tsla_core.intake.build import Intake
-from tsla_core.intake.cohort import Cohort
-from tsla_core.intake.covariates import Covariate
+from tsla_core.intake.columns.covariates import Covariate
 from tsla_core.intake.roles import Roles
 from tsla_core.intake.source import Source
 from tsla_core.intake.study.design import StudyDesign

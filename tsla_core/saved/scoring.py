@@ -5,13 +5,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from tsla_core.analysis.folds import groups
-from tsla_core.analysis.validation import TSLA, Validation, evaluate
+from tsla_core.analysis.validation.folds import groups
+from tsla_core.analysis.validation.heldout import TSLA, Validation, evaluate
 from tsla_core.errors import counted, some
 from tsla_core.figures.wording import MATCHED
 from tsla_core.intake.audit import Audit
 from tsla_core.intake.build import load_cohort
-from tsla_core.intake.proposal import propose_code_columns
+from tsla_core.intake.columns.proposal import propose_code_columns
 from tsla_core.intake.source import Source
 from tsla_core.progress import Progress, silent
 from tsla_core.saved.format import Analysis, digest

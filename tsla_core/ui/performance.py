@@ -2,7 +2,7 @@
 
 import streamlit as st
 
-from tsla_core.analysis.validation import Validation
+from tsla_core.analysis.validation.heldout import Validation
 from tsla_core.figures.charts import validation_charts
 from tsla_core.figures.tables import validation_tables
 from tsla_core.ui import session, widgets

@@ -7,8 +7,8 @@ import numpy as np
 import streamlit as st
 
 from tsla_core.analysis.compare import compare
+from tsla_core.analysis.inference.stability import assess_stability
 from tsla_core.analysis.result import Result
-from tsla_core.analysis.stability import assess_stability
 from tsla_core.codes.hierarchy import lineage
 from tsla_core.exports.bundle import Bundle
 from tsla_core.exports.catalogue import EXPORTS

@@ -8,8 +8,8 @@ import streamlit as st
 
 from tsla_core.codes.systems import NAMES
 from tsla_core.errors import InputError
-from tsla_core.intake.entries import match_columns
-from tsla_core.intake.outcome import classes
+from tsla_core.intake.columns.entries import match_columns
+from tsla_core.intake.columns.outcome import classes
 from tsla_core.intake.roles import Roles
 from tsla_core.intake.source import Source
 from tsla_core.intake.table import Table

@@ -8,16 +8,16 @@ from tsla_core.analysis.fitting import prepare_study
 from tsla_core.analysis.parallel import Workers
 from tsla_core.analysis.result import Result, Stability
 from tsla_core.analysis.settings import Settings
-from tsla_core.analysis.tuning import Tuning
-from tsla_core.analysis.validation import Validation
+from tsla_core.analysis.validation.heldout import Validation
+from tsla_core.analysis.validation.tuning import Tuning
 from tsla_core.errors import InputError
 from tsla_core.exports.bundle import Bundle
 from tsla_core.figures.view import View
 from tsla_core.intake.audit import Audit
 from tsla_core.intake.build import Intake, load_cohort
-from tsla_core.intake.files import FileOptions, parse_table
-from tsla_core.intake.outcome import Outcome, read_outcome
-from tsla_core.intake.proposal import propose_roles
+from tsla_core.intake.columns.outcome import Outcome, read_outcome
+from tsla_core.intake.columns.proposal import propose_roles
+from tsla_core.intake.files.reading import FileOptions, parse_table
 from tsla_core.intake.roles import Roles
 from tsla_core.intake.source import Source
 from tsla_core.intake.study.design import StudyDesign

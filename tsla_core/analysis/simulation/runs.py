@@ -6,15 +6,16 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from tsla_core.analysis import learners, regression
-from tsla_core.analysis.folds import split
-from tsla_core.analysis.metrics import Ranking
+from tsla_core.analysis.findings.tidy import tidy
 from tsla_core.analysis.parallel import ONE, Workers, run_all
 from tsla_core.analysis.simulation.scenarios import SCENARIOS, Scenario
-from tsla_core.analysis.tidy import tidy
-from tsla_core.analysis.tuning import N_FOLDS, tuned_fit
+from tsla_core.analysis.validation import learners
+from tsla_core.analysis.validation.folds import split
+from tsla_core.analysis.validation.tuning import N_FOLDS, tuned_fit
 from tsla_core.arrays import Bools, Floats
-from tsla_core.intake.cohort import Cohort
+from tsla_core.cohort import Cohort
+from tsla_core.families import regression
+from tsla_core.families.metrics import Ranking
 from tsla_core.model.options import ModelOptions
 from tsla_core.model.tree import Tree
 from tsla_core.progress import Progress, silent

@@ -11,7 +11,7 @@ from scipy.special import expit
 
 from tsla_core.arrays import Floats
 from tsla_core.codes.hierarchy import Hierarchy, from_parents
-from tsla_core.intake.cohort import Cohort, Family
+from tsla_core.cohort import Cohort, FamilyName
 
 Nested = Sequence[Any]  # a list is a node, and a number j is the leaf x_j
 
@@ -51,7 +51,7 @@ class Scenario:
     rarity: float = 0.1
 
     @property
-    def family(self) -> Family:
+    def family(self) -> FamilyName:
         return "binomial" if self.snr is None else "gaussian"
 
     @cached_property

@@ -14,8 +14,8 @@ from tsla_core.arrays import Bools, Floats, Ints
 from tsla_core.codes.hierarchy import lineage
 from tsla_core.errors import counted, some
 from tsla_core.intake.audit import Audit
-from tsla_core.intake.entries import Entries
-from tsla_core.intake.patients import Units
+from tsla_core.intake.columns.entries import Entries
+from tsla_core.intake.columns.patients import Units
 from tsla_core.intake.study.dates import require_consent
 from tsla_core.intake.study.design import StudyDesign
 

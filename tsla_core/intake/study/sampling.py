@@ -8,7 +8,7 @@ import pandas as pd
 from tsla_core.arrays import Bools, Floats, Ints
 from tsla_core.errors import InputError, counted
 from tsla_core.intake.audit import Audit
-from tsla_core.intake.covariates import read_covariate
+from tsla_core.intake.columns.covariates import read_covariate
 from tsla_core.intake.roles import Roles
 from tsla_core.intake.study.dates import read_dates, require_consent
 from tsla_core.intake.study.design import StudyDesign

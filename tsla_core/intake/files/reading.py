@@ -12,8 +12,8 @@ import pandas as pd
 
 from tsla_core import limits
 from tsla_core.errors import InputError, NeedsChoice, some
-from tsla_core.intake import grid
-from tsla_core.intake.delimited import read_delimited
+from tsla_core.intake.files import grid
+from tsla_core.intake.files.delimited import read_delimited
 from tsla_core.intake.table import Table, as_text
 
 _STATISTICS = {".dta": "read_dta", ".sav": "read_sav", ".zsav": "read_sav", ".por": "read_por"}

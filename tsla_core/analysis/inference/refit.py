@@ -5,12 +5,12 @@ import pandas as pd
 from scipy import sparse
 from scipy.special import logit, ndtri, stdtrit
 
-from tsla_core.analysis import regression
-from tsla_core.analysis.regression import Regressors
 from tsla_core.analysis.result import Estimate, Method, Refit
 from tsla_core.arrays import Floats, Ints
+from tsla_core.cohort import Cohort
 from tsla_core.errors import some
-from tsla_core.intake.cohort import Cohort
+from tsla_core.families import regression
+from tsla_core.families.regression import Regressors
 from tsla_core.model.pattern import Pattern
 from tsla_core.progress import Progress, silent
 

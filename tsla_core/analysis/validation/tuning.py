@@ -7,14 +7,14 @@ from typing import Literal
 import numpy as np
 from scipy.special import expit
 
-from tsla_core.analysis import learners
-from tsla_core.analysis.folds import split
-from tsla_core.analysis.learners import Learner, Trained, Tsla
-from tsla_core.analysis.metrics import losses
 from tsla_core.analysis.parallel import Workers, run_all
+from tsla_core.analysis.validation import learners
+from tsla_core.analysis.validation.folds import split
+from tsla_core.analysis.validation.learners import Learner, Trained, Tsla
 from tsla_core.arrays import Floats
+from tsla_core.cohort import Cohort
 from tsla_core.errors import InputError
-from tsla_core.intake.cohort import Cohort
+from tsla_core.families.metrics import losses
 from tsla_core.model.problem import Problem
 from tsla_core.model.solver import Fit
 from tsla_core.progress import Progress, silent, stage

@@ -15,8 +15,8 @@ from tsla_core.codes.hierarchy import Hierarchy
 from tsla_core.codes.spelling import is_no_code, split_cell
 from tsla_core.errors import InputError, counted, some
 from tsla_core.intake.audit import Audit
-from tsla_core.intake.numbers import plain
-from tsla_core.intake.outcome import NO, YES
+from tsla_core.intake.columns.numbers import plain
+from tsla_core.intake.columns.outcome import NO, YES
 from tsla_core.intake.roles import Roles
 from tsla_core.intake.table import MISSING, Column, Table
 

@@ -12,7 +12,7 @@ import pyarrow as pa
 from pyarrow import csv as arrow_csv
 
 from tsla_core.errors import InputError, counted
-from tsla_core.intake import grid
+from tsla_core.intake.files import grid
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),

@@ -9,7 +9,7 @@ from tsla_core import limits
 from tsla_core.arrays import Floats
 from tsla_core.errors import InputError, NeedsChoice, counted, some
 from tsla_core.intake.audit import Audit
-from tsla_core.intake.numbers import blank_missing, numeric_share, plain, read_numbers
+from tsla_core.intake.columns.numbers import blank_missing, numeric_share, plain, read_numbers
 from tsla_core.intake.roles import Roles
 from tsla_core.intake.table import Column, Table
 

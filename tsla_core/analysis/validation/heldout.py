@@ -7,14 +7,14 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit
 
-from tsla_core.analysis import learners
-from tsla_core.analysis.folds import groups, split
-from tsla_core.analysis.metrics import Ranking
 from tsla_core.analysis.parallel import Workers
-from tsla_core.analysis.tuning import N_FOLDS, tuned_fit
+from tsla_core.analysis.validation import learners
+from tsla_core.analysis.validation.folds import groups, split
+from tsla_core.analysis.validation.tuning import N_FOLDS, tuned_fit
 from tsla_core.arrays import Floats
+from tsla_core.cohort import Cohort, FamilyName
 from tsla_core.errors import InputError
-from tsla_core.intake.cohort import Cohort, Family
+from tsla_core.families.metrics import Ranking
 from tsla_core.model.options import ModelOptions
 from tsla_core.model.predict import covariate_part
 from tsla_core.progress import Progress, silent, stage
@@ -28,7 +28,7 @@ _CURVE = np.linspace(0, 1, 201)
 
 @dataclass(frozen=True, eq=False)
 class Validation:
-    family: Family
+    family: FamilyName
     scheme: str
     n_patients: int
     table: pd.DataFrame  # model, measure, value, low, high; and the first model less this one: difference, …
@@ -82,7 +82,7 @@ def validate(
 def evaluate(
     y: Floats,
     predictions: Mapping[str, Floats],
-    family: Family,
+    family: FamilyName,
     cluster: np.ndarray,
     scheme: str,
     seed: int = 0,

@@ -11,12 +11,12 @@ import numpy as np
 from scipy import sparse
 from scipy.special import expit, logit, xlogy
 
-from tsla_core.analysis import regression
-from tsla_core.analysis.refit import NEARLY_EVERYONE
-from tsla_core.analysis.regression import Regressors
+from tsla_core.analysis.inference.refit import NEARLY_EVERYONE
 from tsla_core.arrays import Floats
 from tsla_core.codes.hierarchy import lineage
-from tsla_core.intake.cohort import Cohort
+from tsla_core.cohort import Cohort
+from tsla_core.families import regression
+from tsla_core.families.regression import Regressors
 from tsla_core.model.pattern import Pattern, make_pattern
 from tsla_core.model.tree import count_patients
 from tsla_core.progress import Progress, silent

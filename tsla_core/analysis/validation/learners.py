@@ -10,7 +10,7 @@ from scipy import sparse
 
 from tsla_core.arrays import Floats
 from tsla_core.codes.hierarchy import lineage
-from tsla_core.intake.cohort import Cohort
+from tsla_core.cohort import Cohort
 from tsla_core.model.kernels.subsets import products
 from tsla_core.model.kernels.values import Penalty
 from tsla_core.model.options import ModelOptions

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from tsla_core.arrays import Floats
+from tsla_core.cohort import FamilyName
 from tsla_core.errors import InputError, NeedsChoice, some
 from tsla_core.intake.audit import Audit
-from tsla_core.intake.cohort import Family
-from tsla_core.intake.numbers import blank_missing, numeric_share, plain, read_numbers
+from tsla_core.intake.columns.numbers import blank_missing, numeric_share, plain, read_numbers
 from tsla_core.intake.roles import Roles
 from tsla_core.intake.table import Column, Table
 
@@ -58,7 +58,7 @@ _FEW_VALUES = 6  # a column of numbers with no more than these may be categories
 @dataclass(frozen=True, eq=False)
 class Outcome:
     y: Floats  # for each row; NaN where it is missing
-    family: Family
+    family: FamilyName
     positive: str | None
 
 

@@ -4,45 +4,15 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import linalg, sparse
+from scipy import linalg
 from scipy.special import expit
 
 from tsla_core.arrays import Floats, Ints
-from tsla_core.model.kernels import moments
+from tsla_core.families.design import Regressors
 from tsla_core.progress import Progress, silent
 
 Step = Callable[[Floats], tuple[float, Callable[[], tuple[Floats, Floats]]]]
 """At some coefficients: the value to maximise, and a function that gives its gradient and information."""
-
-
-class Regressors:
-    """The design [z, x]. Coefficients stand in that order."""
-
-    def __init__(self, z: Floats, x: sparse.sparray) -> None:
-        self.z = np.ascontiguousarray(z, np.float64)
-        self.x = sparse.csr_array(x, dtype=np.float64)
-        self.x.sort_indices()
-        self.q, self.size = z.shape[1], z.shape[1] + x.shape[1]
-        self._rows = self.z, self.x.indptr.astype(np.int64), self.x.indices.astype(np.int32, copy=False)
-
-    def times(self, coefficients: Floats) -> Floats:
-        return self.z @ coefficients[: self.q] + self.x @ coefficients[self.q :]
-
-    def back(self, rows: Floats) -> Floats:
-        return np.concatenate([rows @ self.z, self.x.T @ rows])
-
-    def gram(self, weight: Floats) -> Floats:
-        lower = moments.gram(*self._rows, self.x.shape[1], weight)
-        return lower + np.tril(lower, -1).T
-
-    def quadratic_forms(self, matrix: Floats) -> Floats:
-        return moments.quadratic_forms(*self._rows, np.ascontiguousarray(matrix))
-
-    def within_sets(self, sets: Ints, share: Floats) -> Floats:
-        """The Gram matrix about each set's mean. The shares sum to 1 in each set."""
-        summing = sparse.csr_array((share, (sets, np.arange(len(sets)))))
-        means = sparse.hstack([sparse.csr_array(summing @ self.z), summing @ self.x], format="csr")
-        return self.gram(share) - (means.T @ means).toarray()
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,8 +6,8 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from tsla_core.arrays import Ints
+from tsla_core.cohort import Cohort
 from tsla_core.errors import InputError
-from tsla_core.intake.cohort import Cohort
 
 
 def split(cohort: Cohort, n_folds: int, seed: int) -> list[tuple[Cohort, Cohort]]:

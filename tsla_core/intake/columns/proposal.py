@@ -5,7 +5,7 @@ from collections.abc import Iterable
 
 from tsla_core.codes import detection
 from tsla_core.codes.spelling import is_no_code, split_cell
-from tsla_core.intake.entries import as_flag, code_cells, code_in_name, code_share
+from tsla_core.intake.columns.entries import as_flag, code_cells, code_in_name, code_share
 from tsla_core.intake.roles import Roles
 from tsla_core.intake.table import Table
 

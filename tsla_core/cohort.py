@@ -11,7 +11,12 @@ from scipy import sparse
 from tsla_core.arrays import Floats, Ints
 from tsla_core.codes.hierarchy import Hierarchy
 
-Family = Literal["binomial", "gaussian"]
+FamilyName = Literal["binomial", "gaussian", "cox", "poisson"]
+
+_PER_ROW = (
+    *("x", "y", "z", "ids", "person", "matched_set"),
+    *("time", "entry", "baseline", "exposure", "weight", "stratum", "cluster"),
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,8 +26,8 @@ class Cohort:
     x: sparse.csr_array  # rows × codes, dtype bool, no stored False and no repeats
     codes: tuple[str, ...]  # the columns of x; each is a node of the hierarchy, not always a leaf
     hierarchy: Hierarchy
-    y: Floats  # 0/1 or continuous; NaN only in patients who are to be scored
-    family: Family
+    y: Floats  # 0/1, a number, an event's 0/1 or a count; NaN only in patients who are to be scored
+    family: FamilyName
     z: Floats  # rows × covariates in their own units, categories as 0/1 columns, no intercept
     z_names: tuple[str, ...] = ()  # "age", "sex: male vs female"
     ids: NDArray[Any] | None = None  # text, for files that go back to the user
@@ -30,6 +35,15 @@ class Cohort:
     matched_set: Ints | None = None  # equal for a case and its controls
     outcome: str = "outcome"
     synthetic: bool = False
+    time: Floats | None = None  # Cox: a row is at risk while entry < t ≤ time
+    entry: Floats | None = None
+    baseline: Ints | None = None  # Cox: equal for rows that share a baseline hazard
+    exposure: Floats | None = None  # Poisson: time at risk, above 0
+    time_unit: str = ""  # names the time or the exposure on an axis: "months"
+    weight: Floats | None = None  # a survey's weights, above 0, on any scale
+    stratum: Ints | None = None  # a survey's strata
+    cluster: Ints | None = None  # a survey's clusters, or hospitals; no number occurs in two strata
+    cautions: tuple[str, ...] = ()  # biases of the design, which every figure must name
 
     @property
     def n(self) -> int:
@@ -37,7 +51,12 @@ class Cohort:
 
     @property
     def n_cases(self) -> int | None:
-        return int((self.y == 1).sum()) if self.family == "binomial" else None
+        """The patients with the outcome, or with at least one event. None for a number."""
+        return None if self.family == "gaussian" else int((self.y > 0).sum())
+
+    @cached_property
+    def n_people(self) -> int:
+        return self.n if self.person is None else len(np.unique(self.person))
 
     @cached_property
     def code_nodes(self) -> Ints:
@@ -46,5 +65,5 @@ class Cohort:
 
     def take(self, rows: Ints) -> "Cohort":
         """These rows (numbers, which may repeat), with the same columns and hierarchy."""
-        per_row = {name: getattr(self, name) for name in ("x", "y", "z", "ids", "person", "matched_set")}
+        per_row = {name: getattr(self, name) for name in _PER_ROW}
         return replace(self, **{name: value[rows] for name, value in per_row.items() if value is not None})

@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 
 from tsla_core.analysis.fitting import read_pattern
-from tsla_core.analysis.folds import resample
 from tsla_core.analysis.parallel import Workers, run_all
 from tsla_core.analysis.result import Reading, Result, Stability
+from tsla_core.analysis.validation.folds import resample
+from tsla_core.cohort import Cohort
 from tsla_core.errors import InputError
-from tsla_core.intake.cohort import Cohort
 from tsla_core.model.options import ModelOptions
 from tsla_core.model.problem import Problem, prepare
 from tsla_core.model.tree import OWN_LEAF, Tree

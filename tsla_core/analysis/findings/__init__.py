@@ -1,0 +1,1 @@
+"""The noise level, the search, and edits by hand."""

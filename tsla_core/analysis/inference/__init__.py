@@ -1,0 +1,1 @@
+"""Refits, intervals and stability."""

@@ -1,0 +1,1 @@
+"""Folds, tuning, rivals and held-out performance."""

@@ -1,0 +1,114 @@
+"""What a kind of outcome must provide. No code outside this folder asks which kind it has."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
+
+from tsla_core.arrays import Floats, Ints
+from tsla_core.cohort import Cohort, FamilyName
+from tsla_core.families.design import Regressors
+
+Method = Literal["firth", "logistic", "least squares", "conditional logistic", "cox", "poisson"]
+"""How a pattern was refitted. "firth" occurs only in analyses saved in format 1."""
+
+Draw = Callable[[Floats], tuple[NDArray[Any], Floats | None]]
+"""From uniform numbers (draws × rows) to outcomes with no effect of any code, and to their expected values
+where those change with the outcome. A smaller number gives a larger residual, so correlated numbers give
+correlated outcomes."""
+
+
+@dataclass(frozen=True, eq=False)
+class Local:
+    """A likelihood at one linear predictor. The arrays have a value for each row, without its weight."""
+
+    value: float  # the weighted log-likelihood
+    eta: Floats
+    expected: Floats
+    variance: Floats  # −∂²/∂η², leaving out what the rows of a set or a risk set share
+    scale: float = 1.0  # ∂/∂η is scale × (observed − expected)
+
+
+class Likelihood(ABC):
+    """The unpenalised likelihood of one cohort, as the search, the noise level and the refit use it."""
+
+    method: Method
+    has_intercept = True
+    has_prior = True  # log-F(1, 1) on the log ratio of each factor
+    sets: Ints | None = None  # without an intercept: the groups that have a baseline of their own
+
+    def __init__(self, cohort: Cohort) -> None:
+        self.y = np.asarray(cohort.y, np.float64)
+        self.weight = np.ones(cohort.n) if cohort.weight is None else cohort.weight / cohort.weight.mean()
+
+    @abstractmethod
+    def at(self, eta: Floats) -> Local: ...
+
+    @abstractmethod
+    def ratio(self, size: Floats, expected: Floats, variance: Floats, score: Floats) -> Floats:
+        """The likelihood-ratio statistic of a group of rows, from their weighted totals alone."""
+
+    @abstractmethod
+    def loss_of_shift(self, local: Local, rows: Ints, shift: Floats) -> Floats:
+        """What each of these rows loses in log-likelihood, beyond the linear term, if its η is shifted."""
+
+    @abstractmethod
+    def draws(self, local: Local) -> Draw: ...
+
+    @abstractmethod
+    def crude(self, x: sparse.csc_array) -> tuple[Floats, Floats, Floats]:
+        """For each 0/1 column as the only regressor: its coefficient, its error, and the intercept."""
+
+    def start(self) -> float:
+        """The intercept of the empty model."""
+        return 0.0
+
+    def dispersion(self, local: Local) -> float | None:
+        """None if the model's own errors can be trusted; or else what multiplies its variances."""
+        return None
+
+    def residual(self, local: Local) -> Floats:
+        """∂/∂η of the log-likelihood."""
+        return self.weight * (self.y - local.expected) * local.scale
+
+    def curvature(self, local: Local) -> Floats:
+        return self.weight * local.variance
+
+    def information(self, design: Regressors, local: Local) -> Floats:
+        curvature = self.curvature(local)
+        return design.gram(curvature) if self.sets is None else design.within_sets(self.sets, curvature)
+
+    def scores(self, values: Floats, local: Local) -> Floats:
+        """Each row's share of the score, for each column of regressors' values."""
+        return self.residual(local)[:, None] * values
+
+
+@dataclass(frozen=True)
+class Words:
+    measure: str  # "Odds ratio"
+    short: str  # "OR"
+    higher: str  # "higher odds"
+    lower: str
+    cases: str  # heads the count of patients with the outcome
+    loss: str  # "logistic", in the methods text
+    prediction: str  # what `Family.mean` gives
+
+
+@dataclass(frozen=True)
+class Family:
+    name: FamilyName
+    words: Words
+    is_ratio: bool  # effects are logs of ratios
+    is_binary: bool  # every patient is a case or a control
+    loss: str  # names the solver's kernel
+    metrics: str  # names its measures of prediction, in `metrics`
+    mean: Callable[[Floats], Floats]  # from the linear predictor to a prediction
+    likelihood: Callable[[Cohort], Likelihood]
+
+    def on_scale(self, effect: Any) -> Any:
+        """A ratio from its log; a difference stays as it is."""
+        return np.exp(np.minimum(effect, 700)) if self.is_ratio else effect

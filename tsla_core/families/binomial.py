@@ -1,0 +1,127 @@
+"""A yes/no outcome: logistic regression, which is conditional within matched sets."""
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+from scipy.special import expit, logit, xlogy
+
+from tsla_core.arrays import Floats, Ints
+from tsla_core.cohort import Cohort
+from tsla_core.families.base import Draw, Family, Likelihood, Local, Words
+from tsla_core.families.design import summing
+from tsla_core.families.prior import modes
+
+
+class Logistic(Likelihood):
+    method = "logistic"
+
+    def at(self, eta: Floats) -> Local:
+        small = np.exp(-np.abs(eta))
+        larger = 1 / (1 + small)
+        value = self.weight @ (self.y * eta - np.maximum(eta, 0) + np.log(larger))
+        small *= larger
+        return Local(float(value), eta, np.where(eta > 0, larger, small), small * larger)
+
+    def start(self) -> float:
+        return float(logit((self.weight @ self.y + 0.5) / (len(self.y) + 1)))
+
+    def ratio(self, size: Floats, expected: Floats, variance: Floats, score: Floats) -> Floats:
+        """That of a group with one risk, scaled to the variance that the unequal risks give."""
+        expected = np.clip(expected, 1e-12 * size, (1 - 1e-12) * size)
+        cases, spared = np.clip(expected + score, 0, size), size - expected
+        deviance = 2 * (xlogy(cases, cases / expected) + xlogy(size - cases, (size - cases) / spared))
+        return deviance * (expected * spared / size) / variance
+
+    def loss_of_shift(self, local: Local, rows: Ints, shift: Floats) -> Floats:
+        risk = local.expected[rows]
+        return self.weight[rows] * (np.log1p(risk * np.expm1(shift)) - risk * shift)
+
+    def draws(self, local: Local) -> Draw:
+        risk = local.expected.astype(np.float32)
+        return lambda uniform: (uniform < risk, None)
+
+    def crude(self, x: sparse.csc_array) -> tuple[Floats, Floats, Floats]:
+        inside, cases = x.T @ self.weight, x.T @ (self.weight * self.y)
+        outside, total = self.weight.sum() - inside, self.weight @ self.y
+
+        def baseline(value: Floats) -> Floats:
+            """The odds outside at which the expected cases add up: a quadratic's positive root."""
+            ratio = np.exp(value)
+            a, b = ratio * (inside + outside - total), ratio * (inside - total) + outside - total
+            root = np.sqrt(b * b + 4 * a * total)
+            return np.log(np.where(b > 0, 2 * total / (root + np.abs(b)), (root + np.abs(b)) / (2 * a)))
+
+        def derivatives(value: Floats) -> tuple[Floats, Floats]:
+            without, within = expit(baseline(value)), expit(baseline(value) + value)
+            first, second = inside * within * (1 - within), outside * without * (1 - without)
+            return cases - inside * within, first * second / (first + second)
+
+        value, error = modes(derivatives, x.shape[1])
+        return value, error, baseline(value)
+
+
+class Conditional(Logistic):
+    """Each set has one case. `expected` is a row's chance of being that case, and a set has its weight."""
+
+    method = "conditional logistic"
+    has_intercept = False
+    sets: Ints
+
+    def __init__(self, cohort: Cohort) -> None:
+        super().__init__(cohort)
+        self.sets = pd.factorize(cohort.matched_set)[0]
+        self._order = np.argsort(self.sets, kind="stable")
+        self._first = np.searchsorted(self.sets[self._order], np.arange(self.sets.max() + 1))
+        of_case = np.bincount(self.sets, self.weight * self.y)
+        self._set_weight = of_case / of_case[of_case > 0].mean()
+        self.weight = self._set_weight[self.sets]
+
+    def at(self, eta: Floats) -> Local:
+        top = np.maximum.reduceat(eta[self._order], self._first)
+        odds = np.exp(eta - top[self.sets])
+        total = np.bincount(self.sets, odds)
+        value = (self.weight * self.y) @ eta - self._set_weight @ (np.log(total) + top)
+        share = odds / total[self.sets]
+        return Local(float(value), eta, share, share)
+
+    def scores(self, values: Floats, local: Local) -> Floats:
+        means = summing(self.sets, local.expected) @ values
+        return (self.weight * self.y)[:, None] * (values - means[self.sets])
+
+    def draws(self, local: Local) -> Draw:
+        reached = np.cumsum(local.expected[self._order])  # each set adds 1
+        last = np.append(self._first[1:], len(reached)) - 1
+        before, leader = reached[last] - 1, self._order[self._first]
+
+        def draw(uniform: Floats) -> tuple[np.ndarray, None]:
+            places = np.clip(np.searchsorted(reached, before + uniform[:, leader]), self._first, last)
+            cases = np.zeros(uniform.shape, bool)
+            np.put_along_axis(cases, self._order[places], True, axis=1)
+            return cases, None
+
+        return draw
+
+    def crude(self, x: sparse.csc_array) -> tuple[Floats, Floats, Floats]:
+        counts, size = (summing(self.sets, np.ones(len(self.y))) @ x).tocoo(), x.shape[1]
+        unexposed, weight = np.bincount(self.sets)[counts.row] - counts.data, self._set_weight[counts.row]
+        observed = x.T @ (self.weight * self.y)
+
+        def derivatives(value: Floats) -> tuple[Floats, Floats]:
+            odds = counts.data * np.exp(value)[counts.col]
+            share = odds / (odds + unexposed)
+            expected = np.bincount(counts.col, weight * share, size)
+            return observed - expected, np.bincount(counts.col, weight * share * (1 - share), size)
+
+        return *modes(derivatives, size), np.zeros(size)
+
+
+BINOMIAL = Family(
+    name="binomial",
+    words=Words("Odds ratio", "OR", "higher odds", "lower odds", "cases", "logistic", "risk"),
+    is_ratio=True,
+    is_binary=True,
+    loss="logistic",
+    metrics="ranking",
+    mean=expit,
+    likelihood=lambda cohort: Logistic(cohort) if cohort.matched_set is None else Conditional(cohort),
+)

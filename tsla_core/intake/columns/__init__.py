@@ -1,0 +1,1 @@
+"""A Table to ids, outcome, covariates and code entries; and the proposal of roles."""

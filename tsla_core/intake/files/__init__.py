@@ -1,0 +1,1 @@
+"""Bytes to a Table: formats, encodings, archives and limits."""
