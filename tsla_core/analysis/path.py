@@ -15,7 +15,7 @@ def effects_along_path(problem: Problem, result: Result, progress: Progress = si
     features = sorted(result.pattern.features, key=lambda f: -abs(f.effect) * f.n_patients**0.5)[:MOST_LINES]
     native, sizes = problem.design.native, problem.tree.n_patients
     leaves = [list(feature.leaves) for feature in features]
-    lambdas = lambda_grid(result.lambda_max, 30, min(0.02, 0.7 * result.lam / result.lambda_max))
+    lambdas = lambda_grid(problem.lambda_max(result.alpha), 30, min(0.02, 0.7 * (result.lambda_ratio or 1)))
     rows = []
     for fit in problem.path(result.alpha, lambdas):
         rows.append([np.average(fit.b[native[own]], weights=sizes[own]) for own in leaves])

@@ -7,13 +7,13 @@ from scipy.special import expit, logit, xlogy
 
 from tsla_core.arrays import Floats, Ints
 from tsla_core.cohort import Cohort
-from tsla_core.families.base import Draw, Family, Likelihood, Local, Words
+from tsla_core.families.base import Draw, Family, Likelihood, Local, Method, Words
 from tsla_core.families.design import summing
 from tsla_core.families.prior import modes
 
 
 class Logistic(Likelihood):
-    method = "logistic"
+    method: Method = "logistic"
 
     def at(self, eta: Floats) -> Local:
         small = np.exp(-np.abs(eta))
@@ -110,7 +110,7 @@ class Conditional(Logistic):
             odds = counts.data * np.exp(value)[counts.col]
             share = odds / (odds + unexposed)
             expected = np.bincount(counts.col, weight * share, size)
-            return observed - expected, np.bincount(counts.col, weight * share * (1 - share), size)
+            return observed - expected, np.bincount(counts.col, weight * share * (1 - share), size) * 1.0
 
         return *modes(derivatives, size), np.zeros(size)
 

@@ -22,6 +22,7 @@ class RiskSets:
         if cohort.time is None:
             raise InputError("A Cox model needs each patient's follow-up time.")
         n, time = cohort.n, cohort.time
+        self.time, self.entry = time, np.zeros(n) if cohort.entry is None else cohort.entry
         self.baseline = np.zeros(n, np.int64) if cohort.baseline is None else pd.factorize(cohort.baseline)[0]
         events = np.flatnonzero(cohort.y == 1)
         self.times = np.unique(time[events])
@@ -37,9 +38,8 @@ class RiskSets:
         rank = np.arange(len(events)) - (np.cumsum(self.ties) - self.ties)[self.slot]
         self.gone = rank / self.ties[self.slot]  # the share of the tied rows that Efron counts as gone
         ones = np.ones(n)
-        self._changes = (summing(self.last, ones, self.size + 1) - summing(self.first, ones, self.size + 1))[
-            1:
-        ]
+        leaving, entering = (summing(slot, ones, self.size + 1) for slot in (self.last, self.first))
+        self._changes = (leaving - entering)[1:]
         self.dying = sparse.csr_array((ones[events], (self.slot, self.events)), shape=(self.size, n))
 
     def _key(self, time: Floats) -> Ints:
@@ -76,7 +76,7 @@ class Cox(Counting):
     def __init__(self, cohort: Cohort) -> None:
         super().__init__(cohort)
         risk = self.risk_sets = RiskSets(cohort)
-        self.sets, self._entry, self._time = risk.baseline, cohort.entry, cohort.time
+        self.sets = risk.baseline
         self.event_weight = (risk.by_slot(self.weight[risk.events]) / risk.ties)[risk.slot]
 
     def _efron(self, values: Floats | sparse.sparray) -> Floats:
@@ -118,9 +118,8 @@ class Cox(Counting):
     def draws(self, local: Local) -> Draw:
         """Rows are alike if they would gather a like hazard over a usual stay from their own entry."""
         risk, (hazard, total) = self.risk_sets, self.hazards(local.eta)
-        entry = np.zeros(len(hazard)) if self._entry is None else self._entry
         running = np.concatenate([[0], np.cumsum(risk.by_slot(self.event_weight / total))])
-        end = risk.passed(entry + np.quantile(self._time - entry, 0.75))
+        end = risk.passed(risk.entry + np.quantile(risk.time - risk.entry, 0.75))
         return self.resampling(local, hazard * (running[end] - running[risk.first]))
 
     def crude(self, x: sparse.csc_array) -> tuple[Floats, Floats, Floats]:

@@ -76,7 +76,7 @@ def make_analysis(
         design=source.design,
         custom_tree={name: tuple(cells) for name, cells in tree.all_cells().items()} if tree else None,
         covariates=intake.covariates,
-        settings=replace(settings, lam=result.lam, lambda_ratio=result.lam / result.lambda_max),
+        settings=replace(settings, lam=result.lam, lambda_ratio=result.lambda_ratio or settings.lambda_ratio),
         model=model,
         result=result,
         view=view,
@@ -177,6 +177,6 @@ def _check(analysis: Analysis) -> None:
     if (
         not is_whole
         or len(analysis.covariates) != len(analysis.roles.covariates)
-        or min(result.lam, result.lambda_max) <= 0
+        or any(lam is not None and lam <= 0 for lam in (result.lam, result.lambda_max))
     ):
         raise InputError("the parts of its model do not agree.")
