@@ -14,6 +14,7 @@ _INNER_SPACE = re.compile(r"([A-Z]\d[\dA-Z]|E?\d{3}) ?\.? (\d{1,2})")
 _DATE = re.compile(r"\d{1,2}/\d{1,2}/\d{2,4}\b|\d{4}[-/]\d\d[-/]\d\d\b")
 _WORD = re.compile(r"[^\W\d_]{3,}")
 
+_SYSTEM = re.compile(r"(?:ICD[-_ ]?(?:(?P<nine>0?9)|10)[-_ ]?(?P<cm>CM)?|(?P<atc>ATC))[:/|_ ]+")
 _ICD10 = re.compile(r"([A-Z]\d[\dA-Z]|QA\d)\.?([\dA-Z]{0,4})")
 _WHO_DAGGER = re.compile(r"(?<=^\w{3}[\dX])[DA]$")  # the English hospital statistics write † and * so
 _ICD9 = re.compile(r"(E\d{3}|V\d{2}|\d{3})\.?(\d{0,2})X*")
@@ -23,6 +24,19 @@ _ATC = re.compile(r"[ABCDGHJLMNPRSV](\d\d([A-Z]([A-Z](\d\d)?)?)?)?")
 
 def tidy_text(cell: str) -> str:
     return unicodedata.normalize("NFKC", cell).translate(_DASHES).strip(_WRAPPING).upper()
+
+
+def loosely(code: str) -> str:
+    """Without regard to case, dots and padding."""
+    return tidy_text(code).replace(".", "").rstrip("-†*+")
+
+
+def split_prefix(text: str) -> tuple[str, str]:
+    """The system that a text in upper case names first ("ICD10CM:I10"), or "", and the rest."""
+    if not (match := _SYSTEM.match(text)):
+        return "", text
+    key = "atc" if match["atc"] else "icd9cm" if match["nine"] else "icd10cm" if match["cm"] else "icd10"
+    return key, text[match.end() :]
 
 
 def is_no_code(text: str) -> bool:

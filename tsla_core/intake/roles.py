@@ -28,6 +28,9 @@ class Roles:
     time, entry, baseline_strata: follow-up, for a Cox model; the outcome marks the event.
     exposure: time at risk, for a Poisson model; the outcome is a count.
     weights, strata, cluster: a survey's design; `cluster` alone gives cluster-robust errors.
+    bad_times: leave out patients whose follow-up is missing, negative or ends before entry.
+    bad_weights: likewise for a weight that is missing or not positive, or no stratum or cluster.
+    lone_clusters: join a stratum with one cluster to its neighbour.
     """
 
     outcome: str | None = None
@@ -60,6 +63,9 @@ class Roles:
     weights: str | None = None
     strata: str | None = None
     cluster: str | None = None
+    bad_times: Literal["drop"] | None = None
+    bad_weights: Literal["drop"] | None = None
+    lone_clusters: Literal["merge"] | None = None
 
     def __post_init__(self) -> None:
         check_fields(self)
