@@ -1,0 +1,1 @@
+"""The map: the whole tree as an icicle, with its factors in colour."""

@@ -1,0 +1,62 @@
+"""Where each node lies. This depends on the tree alone, so nodes keep their places as the sliders move."""
+
+import re
+from dataclasses import dataclass
+
+import numpy as np
+
+from tsla_core.analysis.masking import SMALL, SMALLEST_SHOWN
+from tsla_core.arrays import Floats, Ints
+from tsla_core.model.tree import Tree
+
+BANDS = (
+    (0.0, 1.0),
+    (0.0, 0.2, 1.0),
+    (0.0, 0.14, 0.5, 1.0),
+    (0.0, 0.1, 0.38, 0.68, 1.0),
+    (0.0, 0.09, 0.33, 0.56, 0.78, 1.0),
+)
+"""The edges of the bands, by the number of levels below the top one. The last band takes all deeper nodes."""
+
+_FILLER = re.compile(
+    r"^(?:(?:certain |other )?(?:diseases|disorders) of (?:the )?|certain |supplementary classification of )"
+    r"|\s*\([A-Z]?\d\w*-[A-Z]?\d\w*\)$",
+    re.IGNORECASE,
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Spans:
+    """For each node: its left edge and width, as shares of the root's, and its depth."""
+
+    left: Floats
+    width: Floats
+    depth: Ints
+
+
+def sizes(tree: Tree) -> Floats:
+    """Siblings share their parent's width by these. The square root keeps rare codes in sight.
+
+    A masked count gets a fixed size, so that a ruler cannot read it.
+    """
+    counts = tree.n_patients
+    return np.sqrt(np.select([counts == SMALL, counts < 0], [5, SMALLEST_SHOWN], np.maximum(counts, 1)))
+
+
+def spans(tree: Tree) -> Spans:
+    size = sizes(tree)
+    before = np.concatenate([[0.0], np.cumsum(size)])
+    left, width, depth = np.zeros(len(tree)), np.ones(len(tree)), np.zeros(len(tree), int)
+    for number, level in enumerate(tree.levels[1:], 1):
+        parent = tree.parent[level]
+        start, end = before[tree.first_child[parent]], before[tree.first_child[parent + 1]]
+        unit = width[parent] / (end - start)
+        left[level] = left[parent] + (before[level] - start) * unit
+        width[level], depth[level] = size[level] * unit, number
+    return Spans(left, width, depth)
+
+
+def brief(description: str) -> str:
+    """A title without its empty opening: "Diseases of the digestive system" becomes "Digestive system"."""
+    text = _FILLER.sub("", description) or description
+    return text if description.startswith(text) else text[0].upper() + text[1:]
