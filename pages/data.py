@@ -5,7 +5,7 @@ from functools import partial
 import streamlit as st
 
 from tsla_core.errors import NeedsChoice
-from tsla_core.ui import audit, design, roles, session, text, uploads, widgets
+from tsla_core.ui import audit, design, in_play, roles, session, text, uploads, widgets
 from tsla_core.ui.navigation import enter, go
 
 FILES = {
@@ -56,6 +56,8 @@ except NeedsChoice as question:
     widgets.ask(question, partial(roles.answer, ws, question.setting), "data")
     st.stop()
 audit.show_counts(intake)
+in_play.show_warnings(ws, intake)
+in_play.show_codes_in_play(ws, intake, side_by_side=True)
 session.compare_with_opened()
 if st.button("Explore the tree", type="primary"):
     go("explore")

@@ -8,6 +8,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from tsla_core.codes import detection
+from tsla_core.codes.editions import editions
 from tsla_core.codes.hierarchy import ROOT, Hierarchy, from_parents
 from tsla_core.codes.spelling import is_no_code, spell, split_cell, tidy_text
 from tsla_core.codes.systems import NAMES, system, to_icd10cm
@@ -16,6 +17,7 @@ from tsla_core.errors import InputError, NeedsChoice, counted, some
 REPAIRED, IGNORED, EMPTY = "repaired", "ignored: not a code", "ignored: means no code"
 UNKNOWN, CONVERTED = "kept: not in the current code set", "converted to ICD-10-CM"
 UNCONVERTED, UNPLACED = "kept as ICD-9-CM: no ICD-10-CM equivalent", "not in the tree"
+OUT_OF_PLAY = "out of play"
 DOUBTFUL = "doubtful: may have lost leading zeros"
 
 Changes = Counter[tuple[str, str, str]]
@@ -42,6 +44,8 @@ class ReadCodes:
     summary: str
     changes: Changes = field(default_factory=Counter)
     warnings: list[str] = field(default_factory=list)
+    originals: list[dict[str, list[tuple[str, str]]]] | None = None  # like `codes`: (system, code) as given
+    editions: tuple[str, ...] = ()
 
 
 def read_standard(columns: Sequence[Cells], key: str, convert: bool, restore_zeros: bool) -> ReadCodes:
@@ -61,12 +65,14 @@ def read_standard(columns: Sequence[Cells], key: str, convert: bool, restore_zer
 
     places: dict[tuple[str, str], tuple[str, str, str] | None] = {}
     changes, warnings = Changes(), list[str]()
+    given: dict[tuple[str, str], tuple[str, str]] = {}
     for used in dict.fromkeys(keys):
         pooled = sum((t for t, k in zip(tallies, keys, strict=True) if k == used), Counter[str]())
         spelled = _spell_icd9(pooled, restore_zeros, changes, warnings) if used == "icd9cm" else {}
         for token in pooled:
             code = spelled[token] if used == "icd9cm" else spell(token, used)
             places[used, token] = None if code is None else _place(used, code, convert)
+            given[used, token] = used, code or ""
 
     def name(used: str, code: str) -> str:
         return (_PREFIX[used] if several else "") + system(used).dotted(code)
@@ -109,7 +115,23 @@ def read_standard(columns: Sequence[Cells], key: str, convert: bool, restore_zer
         summary += ", with ICD-9 converted to ICD-10-CM" if convert else ", as separate branches"
     tens = [used for used in keys if used.startswith("icd10")]
     overall = (tens or ["icd10cm"])[0] if versioned else "mixed" if several else keys[0]
-    return ReadCodes(hierarchy, codes, overall, summary, changes, warnings)
+    originals = [
+        {
+            cell: [given[used, token] for token in tokens[cell] if places[used, token]]
+            for cell in column.counts
+        }
+        for column, used in zip(columns, keys, strict=True)
+    ]
+    return ReadCodes(
+        hierarchy,
+        codes,
+        overall,
+        summary,
+        changes,
+        warnings,
+        originals,
+        editions([*keys, *(["icd10cm", "gem"] if convert and "icd9cm" in keys else [])]),
+    )
 
 
 def _official_order(place: tuple[str, str]) -> tuple[str, int, str]:

@@ -19,13 +19,15 @@ _ALONE = re.compile(r"(?i)(.*\S)\s*\(NFS\)")
 _ICD9_CHAPTER = re.compile(r"\d{3}-\d{3}|V01-V91|E000-E999")
 
 
-def select(hierarchy: Hierarchy, codes: Sequence[str], words: Sequence[str]) -> Bools:
+def select(
+    hierarchy: Hierarchy, codes: Sequence[str], words: Sequence[str], either_version: bool = False
+) -> Bools:
     """Words × codes: which of `codes`, all nodes of the hierarchy, each word names.
 
     A word is a node with all below it, a node alone ("F31 (NFS)"), the start of a code (F, F3), a range in
     the catalogue's order (C77-C80) or a pattern (T39.?X2*). An ICD-9 word without "ICD9:" also names the
     ICD-10 codes that it is converted to, and those all of whose GEM targets it holds. Where the codes are
-    ICD-9 alone, an ICD-10 word names those all of whose targets it holds.
+    ICD-9 alone, or with `either_version`, an ICD-10 word names those all of whose targets it holds.
     """
     nodes = np.array([hierarchy.index[code] for code in codes], np.int32)
     above = lineage(hierarchy.parent, nodes)
@@ -38,7 +40,8 @@ def select(hierarchy: Hierarchy, codes: Sequence[str], words: Sequence[str]) -> 
         alone = None if word in hierarchy.index else _ALONE.fullmatch(word)
         word = alone[1] if alone else word
         named = _named_nodes(hierarchy, word)
-        terms = read_term(word, main)[:1] if main and not named.any() else []
+        is_enough = named.any() and not (either_version and NAMES["icd9cm"] in hierarchy.index)
+        terms = read_term(word, main)[:1] if main and not is_enough else []
         if alone:
             mask |= named[nodes]
             for term in terms:
@@ -46,7 +49,9 @@ def select(hierarchy: Hierarchy, codes: Sequence[str], words: Sequence[str]) -> 
             continue
         mask |= above @ named
         for term in terms:
-            crosses = not split_prefix(tidy_text(word))[0] and "icd9cm" in (term.system, main)
+            crosses = not split_prefix(tidy_text(word))[0] and (
+                either_version or "icd9cm" in (term.system, main)
+            )
             mask |= [_holds(term, key, code, crosses) for key, code in places]
             if crosses and main != term.system == "icd9cm":
                 converted = {(main, to_icd10cm(code)) for code in gem() if term.holds(code)}

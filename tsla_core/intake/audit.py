@@ -1,7 +1,9 @@
 """The record of how files became a cohort: nothing is dropped or changed without an entry here."""
 
 from collections import Counter
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from shlex import quote
+from typing import Literal
 
 import numpy as np
 import pandas as pd
@@ -9,6 +11,36 @@ import pandas as pd
 from tsla_core.codes.hierarchy import lineage
 from tsla_core.codes.reading import Changes
 from tsla_core.cohort import Cohort
+from tsla_core.intake.roles import Roles
+
+
+@dataclass(frozen=True)
+class Leak:
+    """Codes, code columns or a covariate that give the outcome away. One click can leave them out."""
+
+    kind: Literal["code", "column", "covariate"]
+    names: tuple[str, ...]
+    text: str
+
+    @property
+    def warning(self) -> str:
+        """As it stands among the audit's warnings, with the flag that does what the click does."""
+        if self.kind == "code":
+            return f"{self.text[:-1]} (--exclude-codes {quote(','.join(self.names))})."
+        return f"{self.text[:-1]} (of {'--code-columns' if self.kind == 'column' else '--covariates'})."
+
+    def left_out(self, roles: Roles) -> Roles:
+        """`roles` must name their columns in full, as those of a cohort that has been read do."""
+        if self.kind == "code":
+            return replace(roles, exclude_codes=(*roles.exclude_codes, *self.names))
+        if self.kind == "column":
+            return replace(roles, code_columns=self._others(roles.code_columns))
+        return replace(
+            roles, covariates=self._others(roles.covariates), categorical=self._others(roles.categorical)
+        )
+
+    def _others(self, names: tuple[str, ...]) -> tuple[str, ...]:
+        return tuple(name for name in names if name not in self.names)
 
 
 @dataclass
@@ -18,6 +50,8 @@ class Audit:
     warnings: list[str] = field(default_factory=list)
     changes: Changes = field(default_factory=Counter)
     system: str = ""
+    leaks: list[Leak] = field(default_factory=list)  # each is among the warnings too
+    editions: tuple[str, ...] = ()  # of the code sets and the mapping that were used
 
     def step(self, what: str, count: int | np.integer) -> None:
         """Add a line to the flow, unless it concerns nobody."""

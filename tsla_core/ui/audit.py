@@ -39,8 +39,6 @@ def show_counts(intake: Intake) -> None:
     ):
         if applies:
             text.note(sentence)
-    for warning in intake.audit.warnings:
-        text.warning(warning)
 
 
 def show_flow(audit: Audit) -> None:

@@ -40,6 +40,8 @@ def add_roles(parser: ArgumentParser) -> None:
         choices=["convert", "branches"],
         help="what becomes of ICD-9 beside ICD-10; default: convert",
     )
+    add("--include-codes", type=names, metavar="A,B", help="only these codes, branches or ranges: F01-F99")
+    add("--exclude-codes", type=names, metavar="A,B", help="not these; patients stay in the cohort")
     add("--tree", metavar="FILE", help="a code,parent table or a table of levels")
     add("--tree-sheet", metavar="NAME")
 

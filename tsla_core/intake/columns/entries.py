@@ -33,7 +33,23 @@ class Entries:
     hierarchy: Hierarchy
     system: str
     layout: str
-    filled: dict[str, Ints]  # where several columns hold codes: the rows in which each has one
+    written: Ints  # a place in `originals`
+    originals: tuple[tuple[str, str], ...]  # (system, code without a dot), before any conversion
+    ends: tuple[int, ...]  # the entries stand column by column, and each column's end here
+    columns: tuple[str, ...]
+
+    @property
+    def column(self) -> Ints:
+        """For each entry, its place in `columns`."""
+        places = np.arange(len(self.ends), dtype=np.min_scalar_type(len(self.ends)))
+        return np.repeat(places, np.diff([0, *self.ends]))
+
+    @property
+    def filled(self) -> dict[str, Ints]:
+        """Where several columns hold codes: the rows in which each has one."""
+        if self.layout == "flags" or len(self.columns) < 2:
+            return {}
+        return dict(zip(self.columns, np.split(self.row, self.ends[:-1]), strict=True))
 
 
 def match_columns(table: Table, patterns: Sequence[str], taken: Sequence[str | None] = ()) -> list[str]:
@@ -104,27 +120,42 @@ def read_entries(table: Table, names: list[str], tree: Table | None, roles: Role
     used = {code for found in read.codes for codes in found.values() for code in codes}
     codes = tuple(code for code in read.hierarchy.code if code in used)
     place = {code: j for j, code in enumerate(codes)}
-    all_rows, all_codes, filled = [], [], dict[str, Ints]()
-    for (rows_of_part, column, _), found in zip(parts, read.codes, strict=True):
-        lists = [[place[code] for code in found.get(value, ())] for value in column.values]
+    numbers: dict[tuple[tuple[str, str], int], int] = {}
+    all_rows, all_written, ends = [], [], dict[str, int]()
+    for j, (rows_of_part, column, _) in enumerate(parts):
+        found = read.codes[j]
+        given = (
+            read.originals[j] if read.originals else {k: [("custom", c) for c in v] for k, v in found.items()}
+        )
+        lists = [
+            [
+                numbers.setdefault((original, place[code]), len(numbers))
+                for original, code in zip(given.get(value, ()), found.get(value, ()), strict=True)
+            ]
+            for value in column.values
+        ]
         start = np.cumsum([0, *map(len, lists)], dtype=np.int32)
         members = np.array([j for members in lists for j in members], np.int32)
         lookup = sparse.csr_array(
-            (np.ones(len(members), bool), members, start), shape=(len(lists), len(codes))
+            (np.ones(len(members), bool), members, start), shape=(len(lists), len(numbers))
         )
         picked = lookup[column.index]
         all_rows.append(np.repeat(rows_of_part.astype(np.int32), np.diff(picked.indptr)))
-        all_codes.append(picked.indices)
-        if len(names) > 1 and not flags:
-            filled[column.name] = np.concatenate([filled.get(column.name, all_rows[-1][:0]), all_rows[-1]])
+        all_written.append(picked.indices)
+        ends[column.name] = sum(map(len, all_rows))
+    written = np.concatenate(all_written)
+    code_of = np.array([code for _, code in numbers], np.int32)
     return Entries(
         np.concatenate(all_rows),
-        np.concatenate(all_codes),
+        code_of[written],
         codes,
         read.hierarchy,
         read.system,
         "flags" if flags else "codes",
-        filled,
+        written,
+        tuple(original for original, _ in numbers),
+        tuple(ends.values()),
+        tuple(ends),
     )
 
 
@@ -184,7 +215,7 @@ def _check_versions(column: Column, versions: Ints, roles: Roles) -> None:
 
 
 def _report(read: reading.ReadCodes, n_cells: int, audit: Audit) -> None:
-    audit.system = read.summary
+    audit.system, audit.editions = read.summary, read.editions
     audit.changes += read.changes
     audit.warnings += read.warnings
     sentences = {
