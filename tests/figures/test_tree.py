@@ -33,7 +33,8 @@ def shown(result, **view):
 
 def test_the_summary_accounts_for_every_code(result):
     assert (
-        wording.summary(result) == "356 codes became 8 risk factors: 3 on their own, 92 merged, 261 dropped."
+        wording.summary(result) == "356 codes became 8 factors (7 with higher odds, 1 with lower odds): "
+        "3 on their own, 92 merged, 261 dropped."
     )
 
 

@@ -35,7 +35,9 @@ def _graphml(bundle: Bundle) -> bytes:
 def _rows_on_screen(bundle: Bundle) -> bytes:
     result = bundle.result
     nodes = [row.node for row in visible_rows(result, bundle.view)[0]]
-    features = tables.feature_table(result).filter(regex="^(feature|refitted|crude|intervals)")
+    features = tables.feature_table(result).filter(
+        regex="^(feature|refitted|crude|intervals|standard|p_|adjusted|by_|measure)"
+    )
     table = tables.node_table(result).iloc[nodes].merge(features, on="feature", how="left")
     return csv_bytes(table.assign(n=result.n_patients, alpha=result.alpha, **{"lambda": result.lam}))
 

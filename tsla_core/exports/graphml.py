@@ -10,9 +10,14 @@ from tsla_core.figures import tables, wording
 
 
 def graphml(result: Result) -> bytes:
-    about = " ".join([wording.setting_line(result), *wording.caveats(result)])
-    graph: nx.DiGraph = nx.DiGraph(about=_printable(about), reading=result.reading)
+    about = " ".join([wording.setting_line(result), *wording.caveats(result), *result.edits])
+    graph: nx.DiGraph = nx.DiGraph(
+        about=_printable(about), reading=result.reading, measure=wording.measure(result)
+    )
     table = tables.node_table(result)
+    estimates = tables.feature_table(result).filter(regex="^(feature|refitted|p_|adjusted|by_chance)")
+    estimates = estimates.drop_duplicates("feature").assign(status="selected")
+    table = table.merge(estimates, on=["feature", "status"], how="left")
     for name in table.select_dtypes(exclude="number"):  # an attribute has one type, also where it is masked
         table[name] = [None if pd.isna(value) else _printable(str(value)) for value in table[name]]
     for row in table.to_dict("records"):

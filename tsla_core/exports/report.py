@@ -15,7 +15,7 @@ from tsla_core.figures.interactive import POLICY, fragment, tree_figure
 def report(bundle: Bundle) -> str:
     result, validation = bundle.result, bundle.validation
     table, flow = tables.readable_table(result), bundle.audit_tables.get("flow")
-    for name in {"Codes", "Patients", "Cases"} & set(table.columns):
+    for name in {"Codes", *wording.count_heads(result)} & set(table.columns):
         table[name] = [
             f"{value:,.0f}" if isinstance(value, float) and value == value else value for value in table[name]
         ]
@@ -24,10 +24,8 @@ def report(bundle: Bundle) -> str:
         figures = charts.validation_charts(validation, masked=bundle.view.masked)
         parts["values"], parts["differences"] = tables.validation_tables(validation)
         parts["charts"] = {title: fragment(figure, False) for title, figure in figures.items()}
-    if bundle.tuning:
-        parts["heat_map"] = fragment(
-            charts.heat_map(bundle.tuning, result.alpha, result.lam / result.lambda_max), False
-        )
+    if bundle.tuning and result.lambda_ratio:
+        parts["heat_map"] = fragment(charts.heat_map(bundle.tuning, result.alpha, result.lambda_ratio), False)
     source = Path(__file__).with_name("report.html.jinja").read_text(encoding="utf-8")
     page = Environment(autoescape=True, trim_blocks=True).from_string(source, {"cell": _cell})
     return page.render(
@@ -41,6 +39,7 @@ def report(bundle: Bundle) -> str:
         tree=fragment(tree_figure(bundle.scene), True),
         table=table,
         interval_note=wording.interval_note(result),
+        is_penalised=result.is_penalised,
         validation=validation,
         methods=methods.methods_paragraph(bundle),
         citation=methods.CITATION,

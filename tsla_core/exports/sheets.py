@@ -54,6 +54,7 @@ def workbook(bundle: Bundle) -> bytes:
         wording.setting_line(result),
         wording.interval_note(result),
         *wording.caveats(result),
+        *(f"Edit: {edit}" for edit in result.edits),
     ]
     sheets = {
         "About": pd.DataFrame({"about": [*about, *bundle.warnings]}),
@@ -61,6 +62,8 @@ def workbook(bundle: Bundle) -> bytes:
         "Covariates": tables.covariate_table(result),
         "Nodes": tables.node_table(result),
     }
+    if result.refit and result.refit.curves:
+        sheets["Splines"] = tables.curve_table(result)
     sheets |= {f"Audit {name}": table for name, table in bundle.audit_tables.items()}
     if bundle.validation:
         sheets["Validation"] = bundle.validation.table

@@ -13,8 +13,9 @@ from tsla_core.model.solver import Fit
 from tsla_core.typed import to_plain
 
 
-def summary_json(bundle: Bundle, design: Design, fit: Fit) -> bytes:
-    result, tuning = bundle.result, bundle.tuning
+def summary_json(bundle: Bundle, design: Design | None, fit: Fit | None) -> bytes:
+    """Without a penalised fit, the keys that describe one are null."""
+    result, tuning, refit = bundle.result, bundle.tuning, bundle.result.refit
     tree, flow = result.pattern.tree, bundle.audit_tables["flow"]
     fields = {
         "n_patients": result.n_patients,
@@ -30,12 +31,12 @@ def summary_json(bundle: Bundle, design: Design, fit: Fit) -> bytes:
         "confirmed": bundle.settings.confirmed,
         "objective": result.objective,
         "converged": result.converged,
-        "duality_gap": fit.gap,
-        "solve_seconds": fit.solve_seconds,
-        "intercept": fit.intercept,
-        "expanded_leaves": design.n_leaves,
-        "group_sizes": sorted(design.group_sizes.tolist()),
-        "limited_parents": [tree.code[node] for node in design.limited],
+        "duality_gap": fit and fit.gap,
+        "solve_seconds": fit and fit.solve_seconds,
+        "intercept": fit and fit.intercept,
+        "expanded_leaves": design and design.n_leaves,
+        "group_sizes": design and sorted(design.group_sizes.tolist()),
+        "limited_parents": [tree.code[node] for node in design.limited] if design else [],
         "cv": tuning
         and {
             "criterion": tuning.criterion,
@@ -45,7 +46,20 @@ def summary_json(bundle: Bundle, design: Design, fit: Fit) -> bytes:
         "synthetic": result.synthetic,
         "matched": result.matched,
         "flow": flow.to_dict("records"),
-        "warnings": [*bundle.warnings, *[wording.MATCHED] * result.matched],
+        "warnings": [
+            *dict.fromkeys([*bundle.warnings, *result.cautions]),
+            *[wording.MATCHED] * result.matched,
+        ],
+        "editions": list(bundle.intake.audit.editions) if bundle.intake else [],
+        "measure": wording.measure(result).lower(),
+        "n_people": result.n_people or result.n_patients,
+        "weighted": result.weighted,
+        "refit": refit and {"method": refit.method, "errors": refit.errors, "splines": list(refit.curves)},
+        "noise": to_plain(result.noise),
+        "n_by_chance": sum(f.by_chance for f in result.findings.values()) if result.findings else None,
+        "cautions": list(result.cautions),
+        "edits": list(result.edits),
+        "edit_deviance": result.edit_deviance,
     }
     return json.dumps(fields, indent=1).encode()
 

@@ -1,133 +1,239 @@
 """The tree figure: one row a node, with counts and a forest column beside it."""
 
+from collections.abc import Sequence
+from dataclasses import replace
+
 from tsla_core.analysis.masking import masked
 from tsla_core.analysis.result import Estimate, Result
-from tsla_core.figures import wording
-from tsla_core.figures.axis import Axis, fit_axis
+from tsla_core.figures import labels, wording
+from tsla_core.figures.axis import fit_axis
 from tsla_core.figures.legend import draw_footer, edge, node_mark
 from tsla_core.figures.scene import (
+    FONT,
     LIGHT,
     SMALL_FONT,
-    WIDTH,
+    Frame,
     Line,
     Mark,
     Scene,
     Target,
     Text,
     Theme,
-    colour,
-    shorten,
     text_width,
     wrap,
 )
 from tsla_core.figures.view import Row, View, visible_rows
 
-_ROW, _LINE, _INDENT, _MARGIN, _HEADER = 25.0, 17.0, 18.0, 14.0, 46.0
-_FOREST = (WIDTH - 345.0, WIDTH - 165.0)
+_MARGIN, _HEADER, _GAP = 14.0, 52.0, 12.0
+_LEAST_LABEL = 330.0  # with less room than this, the counts go under the label
+MASKED = "Counts under 11 are masked, with those that would give them away."
 
 
 def lay_out(result: Result, view: View | None = None, theme: Theme = LIGHT) -> Scene:
     view = view or View()
     result = masked(result) if view.masked else result
     rows, left_out = visible_rows(result, view)
-    pattern, scene = result.pattern, Scene(theme, title=wording.summary(result))
-    estimates = {row.node: _estimate(result, row.node) for row in rows if row.node in pattern.feature_at}
-    penalised = {node: pattern.feature_at[node].effect for node in estimates if result.reading != "tidy"}
-    points = [Estimate(value, value, value) for value in penalised.values()]
-    axis = fit_axis([*estimates.values(), *points], *_FOREST, result.family == "binomial")
-    strongest = max([abs(estimate.value) for estimate in estimates.values()], default=0.0) or 1.0
+    return RowFigure(result, rows, Frame(), theme).draw(rows, f"{left_out} {MASKED * view.masked}")
 
-    columns, right = _columns(result, rows), _FOREST[0] - 24
-    for title, cells in reversed(columns.items()):
-        scene.texts.append(Text(right, _HEADER - 16, title, theme.ink, "right", bold=True))
-        right -= max(text_width(title, bold=True), *map(text_width, cells)) + 14
-    places = [text.x for text in reversed(scene.texts)]
-    indent = min(_INDENT, 200 / max(1, *(row.depth for row in rows)))
 
-    top, centres = _HEADER, list[tuple[float, float]]()
-    for number, row in enumerate(rows):
-        x, y, status = _MARGIN + row.depth * indent, top + _ROW / 2, pattern.status[row.node]
-        centres.append((x, y))
-        ink = theme.ink if status == "selected" else theme.muted
-        height = _ROW + _LINE * (_label(scene, result, row, x + 13, y, right, ink) - 1)
-        if row.above >= 0:
-            corner = centres[row.above]
-            scene.lines.append(edge(_stroke(result, row.node), ((corner[0], y), (x, y)), theme))
-            elder = max(
-                (j for j in range(row.above, number) if rows[j].above == row.above), default=row.above
-            )
-            scene.lines.append(
-                edge(_trunk(result, rows, number), ((corner[0], centres[elder][1]), (corner[0], y)), theme)
-            )
-        head = int(pattern.head[row.node])
-        fill = (
-            colour(_estimate(result, head).value / strongest) if head in pattern.feature_at else theme.faint
+class RowFigure:
+    """The columns, the axis and the colours for these rows. `draw` takes them all, or one page of them."""
+
+    def __init__(self, result: Result, rows: Sequence[Row], frame: Frame, theme: Theme = LIGHT) -> None:
+        self.result, self.frame, self.theme = result, frame, theme
+        narrow = frame.width < 700
+        self.font, self.pitch, self.leading = (SMALL_FONT, 20.0, 14.5) if narrow else (FONT, 25.0, 17.0)
+        if not narrow and frame.width < Frame.width:
+            self.font, self.pitch, self.leading = 13.0, 21.0, 15.0
+        nodes, at = [row.node for row in rows], result.pattern.feature_at
+        self.estimates = {node: _estimate(result, node) for node in nodes if node in at}
+        self.strongest = max([abs(estimate.value) for estimate in self.estimates.values()], default=0) or 1.0
+
+        before, after = _columns(result, nodes, frame.columns)
+        self.beneath: dict[str, dict[int, str]] = {}
+        if narrow and "Adjusted p" in after:
+            self.beneath["adjusted p"] = after.pop("Adjusted p")
+        self.columns: list[tuple[float, str, dict[int, str]]] = []
+        right = self._place(after, frame.width - 6)
+        points = [Estimate(*[at[node].effect] * 3) for node in self.estimates if result.is_penalised]
+        span = 92 if narrow else 180 if frame.width >= Frame.width else 150
+        self.axis = fit_axis([*self.estimates.values(), *points], right - span, right, result.kind.is_ratio)
+        self.right = self.axis.left - (8 if narrow else 20)
+        if self.right - sum(self._width(*column) + _GAP for column in before.items()) < _LEAST_LABEL:
+            self.beneath = {title.lower(): cells for title, cells in before.items()} | self.beneath
+        else:
+            self.right = self._place(before, self.right)
+        self.indent = min(
+            18.0, 0.3 * self.right / max([1, *(row.depth for row in rows)]), 9 if narrow else 18
         )
-        scene.marks.append(node_mark(status, x, y, fill, theme))
-        scene.texts += [
-            Text(at, y, cells[number], ink, "right")
-            for at, cells in zip(places, columns.values(), strict=True)
-        ]
-        if row.node in estimates:
-            scene.bands.append((top + 1, top + height - 1))
-            _forest_row(scene, result, row.node, axis, y, fill, penalised.get(row.node))
-        scene.targets.append(Target(right, y, pattern.tree.code[row.node], _hover(result, row)))
-        top += height
 
-    _frame(scene, result, axis, top + 4)
-    draw_footer(scene, result, strongest, top + 52, left_out + " Counts under 11 are masked." * view.masked)
-    return scene
+    def height_of(self, row: Row) -> float:
+        bold, _, rest = self._label(row)
+        return self.pitch + self.leading * (max(len(rest), len(bold)) - 1 + len(self._beneath(row)))
+
+    def draw(self, rows: Sequence[Row], left_out: str) -> Scene:
+        result, theme, pattern = self.result, self.theme, self.result.pattern
+        scene = Scene(theme, title=wording.summary(result), width=self.frame.width, head=_HEADER - 2)
+        top, centres = _HEADER, list[tuple[float, float]]()
+        for number, row in enumerate(rows):
+            x, y, status = self._x(row), top + self.pitch / 2, pattern.status[row.node]
+            centres.append((x, y))
+            head, height = int(pattern.head[row.node]), self.height_of(row)
+            doubtful = wording.by_chance(result, head)
+            ink = theme.ink if status == "selected" and not doubtful else theme.muted
+            self._draw_label(scene, row, y, ink)
+            if row.above >= 0:
+                corner = centres[row.above][0]
+                siblings = (j for j in range(row.above, number) if rows[j].above == row.above)
+                start = centres[max(siblings, default=row.above)][1]
+                scene.lines.append(edge(_stroke(result, row.node), ((corner, y), (x, y)), theme))
+                scene.lines.append(edge(_trunk(result, rows, number), ((corner, start), (corner, y)), theme))
+            fill = theme.faint
+            if head in pattern.feature_at:
+                fill = self.frame.colour(_estimate(result, head).value / self.strongest)
+            kind = "doubtful" if doubtful and status == "selected" else status
+            scene.marks.append(node_mark(kind, x, y, fill, theme))
+            scene.texts += [
+                Text(at, y, cells.get(row.node, ""), ink, "right", self.font) for at, _, cells in self.columns
+            ]
+            if row.node in self.estimates:
+                scene.bands += [(top + 1, top + height - 1)] * (not doubtful)
+                self._draw_estimate(scene, row.node, y, fill)
+            hover = [part for line in labels.hover(result, row.node) for part in wrap(line, 460, FONT, 3)]
+            scene.targets.append(Target(self.right, y, pattern.tree.code[row.node], tuple(hover)))
+            top += height
+        self._draw_frame(scene, top + 4)
+        draw_footer(scene, result, self.frame, self.strongest, top + 46, left_out)
+        return scene
+
+    def _x(self, row: Row) -> float:
+        return _MARGIN + row.depth * self.indent
+
+    def _width(self, title: str, cells: dict[int, str]) -> float:
+        heading = max(text_width(line, self.font, True) for line in _heading(title))
+        return max([heading, *(text_width(cell, self.font) for cell in cells.values())])
+
+    def _place(self, columns: dict[str, dict[int, str]], right: float) -> float:
+        """Sets columns from this edge leftwards, and gives the edge that remains."""
+        for title, cells in reversed(columns.items()):
+            self.columns.append((right, title, cells))
+            right -= self._width(title, cells) + _GAP
+        return right
+
+    def _label(self, row: Row) -> tuple[list[str], float, list[str]]:
+        """The lines in bold; and the indent and lines of the rest, which begins on the last of those."""
+        pattern, room = self.result.pattern, self.right - self._x(row) - 13
+        code, text = labels.label(self.result, row.node)
+        most = 12 if row.node in pattern.feature_at or row.node in pattern.above_features else 6
+        bold = wrap(code, room, self.font, most, bold=True)
+        used = text_width(bold[-1], self.font, True) + 6
+        if len(bold) == 1 and room - used >= 260:
+            return bold, used, wrap(text, room - used, self.font, most)
+        return bold, 0.0, [""] * (len(bold) - 1) + wrap(text, room, self.font, most, first=used)
+
+    def _beneath(self, row: Row) -> list[str]:
+        if self.result.pattern.status[row.node] != "selected":
+            return []
+        cells = {name: cells[row.node] for name, cells in self.beneath.items() if cells.get(row.node)}
+        parts = [
+            f"p {'= ' * (cell[0] not in '<>')}{cell}"
+            if name == "adjusted p"
+            else f"{cell} {name.removesuffix('s') if cell == '1' else name}"
+            for name, cell in cells.items()
+        ]
+        room = self.right - self._x(row) - 13
+        text = ", ".join(part.replace(" ", "_") for part in parts)
+        return [line.replace("_", " ") for line in wrap(text, room, SMALL_FONT) if line]
+
+    def _draw_label(self, scene: Scene, row: Row, y: float, ink: str) -> None:
+        (bold, indent, rest), x = self._label(row), self._x(row) + 13
+        for k, line in enumerate(bold):
+            scene.texts.append(Text(x, y + k * self.leading, line, ink, size=self.font, bold=True))
+        for k, line in enumerate(rest):
+            shift = text_width(bold[-1], self.font, True) + 6 if k == len(bold) - 1 else indent
+            scene.texts.append(Text(x + shift, y + k * self.leading, line, ink, size=self.font))
+        for k, line in enumerate(self._beneath(row), max(len(rest), len(bold))):
+            scene.texts.append(Text(x, y + k * self.leading, line, self.theme.muted, size=SMALL_FONT))
+
+    def _draw_estimate(self, scene: Scene, node: int, y: float, fill: str) -> None:
+        result, theme, axis, estimate = self.result, self.theme, self.axis, self.estimates[node]
+        if result.is_penalised:
+            at = axis.x(result.pattern.feature_at[node].effect)
+            scene.marks.append(Mark(at, y, "diamond", 7, theme.paper, theme.muted))
+        if result.shown(node) is None:
+            return
+        doubtful = wording.by_chance(result, node)
+        ink = theme.muted if doubtful else theme.ink
+        scene.lines.append(Line(((axis.x(estimate.low), y), (axis.x(estimate.high), y)), ink, 1.4, doubtful))
+        if estimate.low < axis.low:
+            scene.marks.append(Mark(axis.left, y, "left", 7, ink, ink))
+        if estimate.high > axis.high:
+            scene.marks.append(Mark(axis.right, y, "right", 7, ink, ink))
+        scene.marks.append(
+            Mark(axis.x(estimate.value), y, "square", 9, theme.paper if doubtful else fill, ink)
+        )
+
+    def _draw_frame(self, scene: Scene, bottom: float) -> None:
+        theme, axis, width, y = self.theme, self.axis, self.frame.width, _HEADER - 15
+        head = Text(_MARGIN - 6, y, "Diagnosis", theme.ink, size=self.font, bold=True)
+        scene.texts.append(head)
+        measure = wording.measure(self.result)
+        for at, title, _ in self.columns:
+            for k, line in enumerate(reversed(_heading(title))):
+                scene.texts.append(replace(head, x=at, y=y - k * self.leading, text=line, anchor="right"))
+        scene.texts.append(
+            replace(head, x=(axis.left + axis.right) / 2, y=y - 17, text=measure, anchor="center")
+        )
+        scene.lines += [Line(((0, at), (width, at)), theme.muted) for at in (_HEADER - 3, bottom)]
+        scene.lines.insert(0, Line(((axis.x(0), _HEADER - 3), (axis.x(0), bottom)), theme.muted))
+        for x, label in axis.ticks():
+            scene.lines.append(Line(((x, bottom), (x, bottom + 5)), theme.muted))
+            scene.texts += [
+                Text(x, at, label, theme.ink, "center", SMALL_FONT) for at in (y + 1, bottom + 15)
+            ]
+
+
+def _heading(title: str) -> list[str]:
+    return {"Adjusted p": ["Adj. p"], "With events": ["With", "events"]}.get(title, title.split("\n"))
 
 
 def _estimate(result: Result, head: int) -> Estimate:
-    """The refitted value, or else the penalised one, which has no interval."""
-    effect = result.pattern.feature_at[head].effect
-    return (result.refit.features.get(head) if result.refit else None) or Estimate(effect, effect, effect)
+    """The refitted value; or else the penalised one, which has no interval; or else no effect."""
+    effect = result.pattern.feature_at[head].effect if result.is_penalised else 0.0
+    return result.shown(head) or Estimate(effect, effect, effect)
 
 
-def _counts(result: Result, node: int) -> tuple[int, int | None]:
-    """A feature's own counts, which are fewer than its branch's if part of that stands apart."""
-    tree = result.pattern.tree
-    if feature := result.pattern.feature_at.get(node):
-        return feature.n_patients, feature.n_cases
-    return int(tree.n_patients[node]), None if tree.n_cases is None else int(tree.n_cases[node])
-
-
-def _columns(result: Result, rows: list[Row]) -> dict[str, list[str]]:
-    pattern, counts = result.pattern, [_counts(result, row.node) for row in rows]
-    features = [pattern.feature_at.get(row.node) for row in rows]
-    columns = {
-        "Codes": [f"{len(feature.codes):,}" if feature else "" for feature in features],
-        "Patients": [wording.count_text(patients) for patients, _ in counts],
+def _columns(
+    result: Result, nodes: list[int], wanted: Sequence[str]
+) -> tuple[dict[str, dict[int, str]], dict[str, dict[int, str]]]:
+    """The cells before the forest and after it, by heading and node."""
+    pattern, (patients, cases) = result.pattern, wording.count_heads(result)
+    counts = {node: labels.counts_of(result, node) for node in nodes}
+    features = {node: pattern.feature_at[node] for node in nodes if node in pattern.feature_at}
+    shares = {node: getattr(result.stability, pattern.status[node], None) for node in nodes}
+    before = {
+        "codes": ("Codes", {node: f"{len(feature.codes):,}" for node, feature in features.items()}),
+        "patients": (patients, {node: wording.count_text(n) for node, (n, _) in counts.items()}),
+        "cases": (cases, {node: wording.count_text(n) for node, (_, n) in counts.items()}),
+        "stable": ("Stable", {node: f"{s[node]:.0%}" for node, s in shares.items() if s is not None}),
     }
-    if result.n_cases is not None:
-        columns["Cases"] = [wording.count_text(cases) for _, cases in counts]
-    if stability := result.stability:
-        shares = [getattr(stability, pattern.status[row.node], None) for row in rows]
-        columns["Stable"] = [
-            "" if s is None else f"{s[row.node]:.0%}" for s, row in zip(shares, rows, strict=True)
-        ]
-    return columns
-
-
-def _label(scene: Scene, result: Result, row: Row, x: float, y: float, right: float, ink: str) -> int:
-    """Draws the code and its description, and gives the number of lines."""
-    pattern = result.pattern
-    code, text, feature = (
-        pattern.tree.code[row.node],
-        pattern.tree.description[row.node],
-        pattern.feature_at.get(row.node),
+    after = {
+        "estimate": ("Refitted (95% CI)", {node: _estimate_text(result, node) for node in features}),
+        "p": ("Adjusted p", {node: wording.p_text(result, node) for node in features}),
+    }
+    first, second = (
+        {title: cells for name, (title, cells) in side.items() if name in wanted and any(cells.values())}
+        for side in (before, after)
     )
-    if feature and feature.name != code:
-        text = f"{text} ({feature.name.removeprefix(code + ', ')})"
-    elif row.node in pattern.above_features and pattern.status[row.node] != "split":
-        text = f"{text} (other codes {'dropped' if pattern.status[row.node] == 'dropped' else 'merged'})"
-    code = shorten(" ".join(code.split()), (right - x) * (0.5 if text else 1), bold=True)
-    scene.texts.append(Text(x, y, code, ink, bold=True))
-    x += text_width(code, bold=True) + 7
-    lines = wrap(text, right - x, most_lines=4 if feature or row.node in pattern.above_features else 2)
-    scene.texts += [Text(x, y + k * _LINE, line, ink) for k, line in enumerate(lines)]
-    return len(lines)
+    return first, second
+
+
+def _estimate_text(result: Result, head: int) -> str:
+    if estimate := result.shown(head):
+        return wording.interval(estimate, result)
+    if result.is_penalised:
+        return f"{wording.number(wording.on_scale(_estimate(result, head).value, result))} (penalised)"
+    return "no estimate"
 
 
 def _stroke(result: Result, node: int) -> str:
@@ -135,82 +241,7 @@ def _stroke(result: Result, node: int) -> str:
     return "split" if node in result.pattern.above_features else result.pattern.status[node]
 
 
-def _trunk(result: Result, rows: list[Row], number: int) -> str:
+def _trunk(result: Result, rows: Sequence[Row], number: int) -> str:
     """The line down to a row is as strong as the strongest of it and its younger siblings needs."""
     statuses = {_stroke(result, row.node) for row in rows[number:] if row.above == rows[number].above}
     return next(status for status in ("selected", "split", "aggregated", "dropped") if status in statuses)
-
-
-def _forest_row(
-    scene: Scene, result: Result, node: int, axis: Axis, y: float, fill: str, penalised: float | None
-) -> None:
-    theme, estimate = scene.theme, _estimate(result, node)
-    if penalised is not None:
-        scene.marks.append(Mark(axis.x(penalised), y, "diamond", 7, theme.paper, theme.muted))
-    if not result.refit or node not in result.refit.features:
-        text = (
-            f"{wording.number(wording.on_scale(estimate.value, result))} (penalised)"
-            if penalised
-            else "no estimate"
-        )
-        scene.texts.append(Text(WIDTH - 6, y, text, theme.muted, "right"))
-        return
-    scene.lines.append(Line(((axis.x(estimate.low), y), (axis.x(estimate.high), y)), theme.ink, 1.4))
-    if estimate.low < axis.low:
-        scene.marks.append(Mark(axis.left, y, "left", 7, theme.ink, theme.ink))
-    if estimate.high > axis.high:
-        scene.marks.append(Mark(axis.right, y, "right", 7, theme.ink, theme.ink))
-    scene.marks.append(Mark(axis.x(estimate.value), y, "square", 9, fill, theme.ink))
-    text = wording.interval(estimate, result)
-    size = min(1.0, (WIDTH - 14 - axis.right) / text_width(text)) * Text.size
-    scene.texts.append(Text(WIDTH - 6, y, text, theme.ink, "right", size))
-
-
-def _frame(scene: Scene, result: Result, axis: Axis, bottom: float) -> None:
-    theme, middle, y = scene.theme, (axis.left + axis.right) / 2, _HEADER - 16
-    scene.texts.append(Text(_MARGIN - 6, y, "Diagnosis", theme.ink, bold=True))
-    scene.texts.append(Text(middle, y, wording.measure(result), theme.ink, "center", bold=True))
-    scene.texts.append(Text(WIDTH - 6, y, "Refitted (95% CI)", theme.ink, "right", bold=True))
-    honesty = "confirmed intervals" if result.refit and result.refit.confirmed else "intervals too narrow"
-    scene.texts.append(Text(WIDTH - 6, y - 18, honesty, theme.muted, "right", SMALL_FONT))
-    scene.lines += [Line(((0, at), (WIDTH, at)), theme.muted) for at in (_HEADER - 3, bottom)]
-    scene.lines.insert(0, Line(((axis.x(0), _HEADER - 3), (axis.x(0), bottom)), theme.muted))
-    for x, label in axis.ticks():
-        scene.lines.append(Line(((x, bottom), (x, bottom + 5)), theme.muted))
-        scene.texts.append(Text(x, bottom + 16, label, theme.ink, "center", SMALL_FONT))
-
-
-def _hover(result: Result, row: Row) -> tuple[str, ...]:
-    pattern, node = result.pattern, row.node
-    patients, cases = map(wording.count_text, _counts(result, node))
-    lines = [
-        f"{pattern.tree.code[node]} {pattern.tree.description[node]}",
-        f"Patients: {patients}" + f"; cases: {cases}" * bool(cases),
-    ]
-    status, feature = pattern.status[node], pattern.feature_at.get(int(pattern.head[node]))
-    if feature is None:
-        lines.append(
-            "Dropped: no effect at these settings"
-            if status == "dropped"
-            else "Split: its branches stand apart"
-        )
-    elif status == "aggregated":
-        lines.append(f"Merged into {feature.name} {feature.description}")
-    else:
-        lines.append(
-            f"Selected: any of {len(feature.codes):,} codes in {feature.name}"
-            if len(feature.codes) > 1
-            else "Selected on its own"
-        )
-        for name, estimates in (
-            (("Refitted", result.refit.features), ("Crude", result.refit.crude)) if result.refit else ()
-        ):
-            lines += [f"{name}: {wording.interval(estimates[node], result)}"] if node in estimates else []
-        if result.reading != "tidy":
-            lines.append(f"Penalised: {wording.number(wording.on_scale(feature.effect, result))}")
-    if s := result.stability:
-        lines.append(
-            f"In resamples: selected {s.selected[node]:.0%}, merged {s.aggregated[node]:.0%}, dropped "
-            f"{s.dropped[node]:.0%}"
-        )
-    return tuple(part for line in lines for part in wrap(line, 460, most_lines=3))

@@ -2,31 +2,22 @@
 
 from tsla_core.analysis.result import Result
 from tsla_core.figures import wording
-from tsla_core.figures.scene import (
-    SMALL_FONT,
-    WIDTH,
-    Line,
-    Mark,
-    Scene,
-    Text,
-    Theme,
-    colour,
-    text_width,
-    wrap,
-)
+from tsla_core.figures.scene import SMALL_FONT, Frame, Line, Mark, Scene, Text, Theme, text_width, wrap
 
 _STATUSES = {
     "selected": "Selected",
-    "aggregated": "Merged into the factor above",
+    "aggregated": "Merged into a factor",
     "dropped": "Dropped",
     "split": "Split into its branches",
 }
-_LEFT, _SWATCHES, _SWATCH = 8.0, 13, 12.0
+_LEFT, _SWATCHES, _SWATCH = 8.0, 11, 11.0
 
 
 def node_mark(status: str, x: float, y: float, fill: str, theme: Theme) -> Mark:
     if status == "selected":
         return Mark(x, y, "circle", 13, fill, theme.ink)
+    if status == "doubtful":
+        return Mark(x, y, "diamond", 9, theme.paper, theme.ink)
     if status == "aggregated":
         return Mark(x, y, "ring", 10, theme.paper, fill)
     if status == "dropped":
@@ -40,54 +31,68 @@ def edge(status: str, points: tuple[tuple[float, float], ...], theme: Theme) -> 
     return Line(points, theme.muted, 1.3, dashed=status == "aggregated")
 
 
-def draw_footer(scene: Scene, result: Result, strongest: float, y: float, left_out: str) -> None:
-    theme, x = scene.theme, _LEFT
+class Legend:
+    """Entries that flow from left to right under a figure, and then its notes."""
 
-    def say(text: str, gap: float) -> float:
-        scene.texts.append(Text(x, y, text, theme.ink, size=SMALL_FONT))
-        return x + text_width(text, SMALL_FONT) + gap
+    def __init__(self, scene: Scene, y: float) -> None:
+        self.scene, self.x, self.y = scene, _LEFT, y
 
-    for status, meaning in _STATUSES.items():
-        scene.lines.append(edge(status, ((x, y), (x + 24, y)), theme))
-        scene.marks.append(node_mark(status, x + 24, y, colour(0.7), theme))
-        x += 36
-        x = say(meaning, 20)
-    scene.lines.append(Line(((x, y), (x + 28, y)), theme.ink, 1.4))
-    scene.marks.append(Mark(x + 14, y, "square", 9, colour(0.7), theme.ink))
-    x += 36
-    x = say("Refitted, 95% CI", 20)
-    if result.reading != "tidy":
-        scene.marks.append(Mark(x + 5, y, "diamond", 7, theme.paper, theme.muted))
-        x += 16
-        say("Penalised", 0)
+    def entry(self, sample: float, text: str) -> tuple[float, float]:
+        """Writes the text after room for a sample of this width, and gives the sample's place."""
+        width = sample + text_width(text, SMALL_FONT)
+        if self.x > _LEFT and self.x + width > self.scene.width - _LEFT:
+            self.x, self.y = _LEFT, self.y + 19
+        x, self.x = self.x, self.x + width + 18
+        self.scene.texts.append(Text(x + sample, self.y, text, self.scene.theme.ink, size=SMALL_FONT))
+        return x, self.y
 
-    x, y = _LEFT, y + 22
-    low, middle, high = (wording.on_scale(effect, result) for effect in (-strongest, 0, strongest))
-    x = say(f"Colour shows the {wording.measure(result).lower()}:", 0) + text_width(
-        wording.number(low), SMALL_FONT
-    )
-    scene.texts.append(Text(x, y, wording.number(low), theme.ink, "right", SMALL_FONT))
-    x += _SWATCH
-    for step in range(_SWATCHES):
-        fill = colour(2 * step / (_SWATCHES - 1) - 1)
-        scene.marks.append(Mark(x + step * _SWATCH, y, "square", _SWATCH, fill, fill))
-    x += _SWATCHES * _SWATCH
-    say(f"{wording.number(high)}  (grey is {middle:g})", 0)
+    def scale(self, result: Result, frame: Frame, strongest: float) -> None:
+        low, middle, high = (wording.on_scale(effect, result) for effect in (-strongest, 0, strongest))
+        name = f"{wording.measure(result)}: {wording.number(low)}"
+        start = text_width(name, SMALL_FONT)
+        after = f"{wording.number(high)} ({'palest' if frame.grey else 'grey'} is {middle:g})"
+        x, y = self.entry(start + (_SWATCHES + 1) * _SWATCH, after)
+        self.scene.texts.append(Text(x, y, name, self.scene.theme.ink, size=SMALL_FONT))
+        for step in range(_SWATCHES):
+            fill = frame.colour(2 * step / (_SWATCHES - 1) - 1)
+            self.scene.marks.append(Mark(x + start + (step + 1) * _SWATCH, y, "square", _SWATCH, fill, fill))
 
-    stable = (
+    def close(self, result: Result, frame: Frame, remarks: str) -> None:
+        """Ends the scene with the notes. The cautions are always there, and in full ink."""
+        scene, y = self.scene, self.y + 6
+        notes = [wording.setting_line(result), wording.interval_note(result), remarks] * frame.notes
+        for sentences, ink in ((wording.caveats(result), scene.theme.ink), (notes, scene.theme.muted)):
+            for line in filter(None, wrap(" ".join(sentences), scene.width - 2 * _LEFT, SMALL_FONT)):
+                y += 16
+                scene.texts.append(Text(_LEFT, y, line, ink, size=SMALL_FONT))
+        scene.height = y + 14
+
+
+def stability_note(result: Result) -> str:
+    if result.stability is None:
+        return ""
+    return (
         f"Stable: the share of {result.stability.n_resamples} resamples in which the row has the same status."
-        if result.stability
-        else ""
     )
-    notes = [
-        wording.setting_line(result),
-        wording.interval_note(result),
-        stable,
-        left_out.strip(),
-        *wording.caveats(result),
-    ]
-    y += 8
-    for line in wrap(" ".join(filter(None, notes)), WIDTH - 2 * _LEFT, SMALL_FONT, 12):
-        y += 17
-        scene.texts.append(Text(_LEFT, y, line, theme.muted, size=SMALL_FONT))
-    scene.height = y + 16
+
+
+def draw_footer(
+    scene: Scene, result: Result, frame: Frame, strongest: float, y: float, left_out: str
+) -> None:
+    theme, legend, sample = scene.theme, Legend(scene, y), frame.colour(0.7)
+    doubtful = any(finding.by_chance for finding in result.findings.values())
+    for status, meaning in (
+        _STATUSES | ({"doubtful": "Chance could explain it"} if doubtful else {})
+    ).items():
+        x, y = legend.entry(32, meaning)
+        scene.lines.append(edge(status, ((x, y), (x + 20, y)), theme))
+        scene.marks.append(node_mark(status, x + 20, y, sample, theme))
+    kind = wording.interval_kind(result)
+    x, y = legend.entry(34, "Refitted, 95% CI" + f" ({kind})" * bool(kind))
+    scene.lines.append(Line(((x, y), (x + 28, y)), theme.ink, 1.4))
+    scene.marks.append(Mark(x + 14, y, "square", 9, sample, theme.ink))
+    if result.is_penalised:
+        x, y = legend.entry(16, "Penalised")
+        scene.marks.append(Mark(x + 5, y, "diamond", 7, theme.paper, theme.muted))
+    legend.scale(result, frame, strongest)
+    legend.close(result, frame, f"{stability_note(result)} {left_out}")

@@ -33,6 +33,20 @@ DARK = Theme("#f0f2f6", "#aab2bf", "#5d6673", "#1a1f29", "#0e1117")
 
 
 @dataclass(frozen=True)
+class Frame:
+    """The room that a figure has, and what it holds. The defaults are the screen's."""
+
+    width: float = WIDTH
+    columns: tuple[str, ...] = ("codes", "patients", "cases", "stable", "estimate", "p")
+    grey: bool = False
+    notes: bool = True  # if not, a caption gives the settings; cautions stay on the figure
+
+    def colour(self, share: float) -> str:
+        """Grey shows the strength alone."""
+        return "#" + f"{round(215 - 175 * min(abs(share), 1)):02x}" * 3 if self.grey else colour(share)
+
+
+@dataclass(frozen=True)
 class Text:
     x: float
     y: float
@@ -81,6 +95,8 @@ class Scene:
     marks: list[Mark] = field(default_factory=list)
     texts: list[Text] = field(default_factory=list)
     targets: list[Target] = field(default_factory=list)
+    width: float = WIDTH
+    head: float = 0.0  # the header's height
 
 
 @lru_cache(maxsize=4096)
@@ -104,15 +120,20 @@ def shorten(text: str, room: float, size: float = FONT, bold: bool = False) -> s
     return text.rstrip(" ,") + "…"
 
 
-def wrap(text: str, room: float, size: float = FONT, most_lines: int = 99) -> list[str]:
-    lines, used = [""], 0.0
+def wrap(
+    text: str, room: float, size: float = FONT, most_lines: int = 99, bold: bool = False, first: float = 0.0
+) -> list[str]:
+    """`first` is what is already taken of the first line. A word that no line holds is broken."""
+    lines, used, space = [""], first, text_width(" ", size, bold)
     for word in text.split():
-        width = text_width(word + " ", size)
-        if lines[-1] and used + width > room and len(lines) < most_lines:
-            lines.append("")
-            used = 0.0
-        lines[-1], used = f"{lines[-1]} {word}".lstrip(), used + width
-    return [shorten(line, room, size) for line in lines]
+        pieces = [word] if text_width(word, size, bold) <= room else list(word)
+        for place, piece in enumerate(pieces):
+            width, gap = text_width(piece, size, bold), bool(lines[-1]) and not place
+            if used and used + space * gap + width > room and len(lines) < most_lines:
+                lines.append("")
+                used, gap = 0.0, False
+            lines[-1], used = lines[-1] + " " * gap + piece, used + space * gap + width
+    return [*lines[:-1], shorten(lines[-1], room + 1e-6, size, bold)]
 
 
 def colour(share: float) -> str:

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from tsla_core.analysis.masking import SMALLEST_SHOWN
 from tsla_core.analysis.result import Result
 from tsla_core.errors import InputError, counted
+from tsla_core.figures.labels import left_out_of
 from tsla_core.model.pattern import Feature
 from tsla_core.typed import check_fields
 
@@ -44,10 +45,12 @@ def ranked(result: Result) -> list[Feature]:
     """The features, those with the strongest evidence first."""
     estimates = result.refit.features if result.refit else {}
 
-    def strength(feature: Feature) -> tuple[bool, float]:
+    def strength(feature: Feature) -> tuple[int, float]:
+        if finding := result.findings.get(feature.head):
+            return 2, finding.strength
         if (estimate := estimates.get(feature.head)) and estimate.high > estimate.low:
-            return True, abs(estimate.value) / (estimate.high - estimate.low)
-        return False, abs(feature.effect) * max(feature.n_patients, SMALLEST_SHOWN) ** 0.5
+            return 1, abs(estimate.value) / (estimate.high - estimate.low)
+        return 0, abs(feature.effect) * max(feature.n_patients, SMALLEST_SHOWN) ** 0.5
 
     return sorted(result.pattern.features, key=strength, reverse=True)
 
@@ -70,14 +73,25 @@ def visible_rows(result: Result, view: View) -> tuple[list[Row], str]:
     notes = [f"Only the branch {tree.code[top]} is shown."] * bool(top)
     features = [feature.head for feature in ranked(result) if line(feature.head)]
     if query := view.search.strip():
-        found = [node for node in _matches(result, query) if line(node)]
+        found = [node for node in matches(result, query) if line(node)]
         wanted = commonest(found, _MOST_FOUND)
         shortened = f"; the {_MOST_FOUND} commonest are shown" * (len(found) > _MOST_FOUND)
         notes.append(f"The search for '{query}' found {len(found) or 'nothing'}{shortened}.")
     else:
         wanted = features[: view.most_features]
+        wanted += [
+            head
+            for head in features[view.most_features :]
+            if result.edits and pattern.feature_at[head].edited
+        ]
     opened = [tree.index[code] for code in view.expanded if code in tree.index and line(tree.index[code])]
-    shown = {top} | {node for leaf in wanted + opened for node in line(leaf)}
+    beside = []  # what defines a factor: the dropped branches inside it, and its further parts
+    for feature in (pattern.feature_at[head] for head in wanted if not query):
+        holes = (node for node in left_out_of(result, feature) if status[node] == "dropped")
+        beside += commonest(holes, _MOST_BESIDE) + commonest(
+            feature.parts[1:], _MOST_BESIDE * view.show_merged
+        )
+    shown = {top} | {node for leaf in wanted + opened + beside for node in line(leaf)}
     kinds = ["aggregated"] * view.show_merged + ["dropped"] * view.show_dropped
     for node in sorted(shown):
         children = list(tree.children(node))
@@ -99,7 +113,7 @@ def visible_rows(result: Result, view: View) -> tuple[list[Row], str]:
         is_passage = (
             len(children) == 1
             and status[node] in ("split", "dropped")
-            and node not in (top, *wanted, *opened)
+            and node not in (top, *wanted, *opened, *beside)
         )
         if not (is_passage and len(shown) > _ROOMY):
             rows.append(Row(node, depth, above, len(tree.children(node)) - len(children)))
@@ -114,15 +128,15 @@ def visible_rows(result: Result, view: View) -> tuple[list[Row], str]:
         count = pattern.n_codes[kind] - sum(leaves[node] and status[node] == kind for node in drawn)
         parts += [counted(count, word)] * bool(count and not top)
     if missing and not query:
-        notes.append(
-            f"Shown are the {len(wanted)} factors with the strongest evidence, and the branches above them."
-        )
+        strongest = counted(view.most_features, "factor") + " with the strongest evidence"
+        edited = ", the edited ones" * (len(wanted) > view.most_features)
+        notes.append(f"Shown are the {strongest}{edited}, and the branches above them.")
     if parts:
         notes.append(f"Not drawn: {', '.join(parts)}.")
     return rows, " ".join(notes)
 
 
-def _matches(result: Result, query: str) -> list[int]:
+def matches(result: Result, query: str) -> list[int]:
     tree = result.pattern.tree
     start, words = query.upper().replace(".", ""), re.split(r"\s+", query.casefold())
     return [
