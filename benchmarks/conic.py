@@ -5,6 +5,7 @@ from typing import Any
 import cvxpy as cp
 import numpy as np
 from scipy import sparse
+from scipy.special import xlogy
 
 from tsla_core.arrays import Floats, Ints
 from tsla_core.cohort import Cohort
@@ -21,16 +22,13 @@ def conic_problem(
 ) -> cp.Problem:
     """`x` has a column for each expanded node. Group sizes are divided by `divisor`, or their maximum."""
     x, z = sparse.csc_array(x, dtype=float), np.column_stack([np.ones(cohort.n), cohort.z])
-    b, a = cp.Variable(len(parent)), cp.Variable(z.shape[1])
-    eta = x @ b + z @ a
-    losses = (
-        cp.logistic(eta) - cp.multiply(cohort.y, eta)
-        if cohort.family == "binomial"
-        else cp.square(cohort.y - eta) / 2
-    )
-    objective = cp.sum(cp.multiply(weight / cohort.n, losses))
+    z = z[:, 1:] if cohort.family == "cox" else z
+    b, a = cp.Variable(len(parent)), cp.Variable(z.shape[1] or 1)
+    eta = x @ b + z @ a if z.shape[1] else x @ b
+    survey = np.ones(cohort.n) if cohort.weight is None else cohort.weight / cohort.weight.mean()
+    objective = _loss(cohort, eta, weight * survey) / cohort.n
     if alpha < 1:
-        objective += lam * (1 - alpha) * np.sqrt(x.multiply(x).sum(axis=0) / cohort.n) @ cp.abs(b)
+        objective += lam * (1 - alpha) * np.sqrt(x.multiply(x).T @ survey / cohort.n) @ cp.abs(b)
     groups = {above: np.flatnonzero(parent == above) for above in np.unique(parent)}
     divisor = divisor or max(map(len, groups.values()))
     for above, nodes in groups.items() if alpha else ():
@@ -38,3 +36,31 @@ def conic_problem(
             lam * alpha * np.sqrt(len(nodes) / divisor) * cp.norm(b[nodes] - (b[above] if above >= 0 else 0))
         )
     return cp.Problem(cp.Minimize(objective))
+
+
+def _loss(cohort: Cohort, eta: Any, weight: Floats) -> Any:
+    y = cohort.y
+    if cohort.family == "binomial":
+        return weight @ (cp.logistic(eta) - cp.multiply(y, eta))
+    if cohort.family == "gaussian":
+        return weight @ cp.square(y - eta) / 2
+    if cohort.family == "poisson":
+        log_mean = eta + (0 if cohort.exposure is None else np.log(cohort.exposure))
+        return weight @ (cp.exp(log_mean) - cp.multiply(y, log_mean) + xlogy(y, y) - y)
+    return _efron(cohort, eta, weight)
+
+
+def _efron(cohort: Cohort, eta: Any, weight: Floats) -> Any:
+    """From the definition, with every risk set written out."""
+    assert cohort.time is not None
+    time, died = cohort.time, cohort.y == 1
+    entry = np.full(cohort.n, -np.inf) if cohort.entry is None else cohort.entry
+    baseline = np.zeros(cohort.n) if cohort.baseline is None else cohort.baseline
+    total = -(weight * cohort.y) @ eta
+    for group, when in sorted(set(zip(baseline[died], time[died], strict=True))):
+        rows = np.flatnonzero((baseline == group) & (entry < when) & (when <= time))
+        tied = died[rows] & (time[rows] == when)
+        each = weight[rows][tied].mean()
+        for gone in np.arange(tied.sum()) / tied.sum():
+            total += each * cp.log_sum_exp(eta[rows] + np.log(weight[rows] * (1 - gone * tied) / each))
+    return total

@@ -8,6 +8,7 @@ from scipy.special import expit
 from sklearn import linear_model, metrics
 
 from tests.helpers import random_cohort
+from tests.model.cohorts import cohort_in
 from tsla_core.analysis.fitting import prepare_study
 from tsla_core.analysis.inference.stability import assess_stability
 from tsla_core.analysis.parallel import ONE, Workers
@@ -17,7 +18,7 @@ from tsla_core.analysis.validation import learners, tuning
 from tsla_core.analysis.validation.folds import split
 from tsla_core.analysis.validation.tuning import cross_validate
 from tsla_core.errors import InputError
-from tsla_core.families.metrics import Ranking
+from tsla_core.families.metrics import Ranking, held_out_losses
 from tsla_core.model.options import ModelOptions
 from tsla_core.model.predict import predictor_of
 from tsla_core.model.problem import prepare
@@ -59,6 +60,21 @@ def test_a_score_is_the_mean_over_folds_that_screen_and_weigh_on_their_own(crite
     assert found.best.score == (np.nanmax if criterion == "auc" else np.nanmin)(found.scores)
     assert abs(found.simplest.score - found.best.score) <= found.best.error
     assert found.simplest.n_features <= found.best.n_features
+
+
+@pytest.mark.parametrize(
+    ("family", "criterion"), [("cox", None), ("cox", "concordance"), ("poisson", None), ("binomial", "auc")]
+)
+def test_every_family_is_tuned_with_its_survey_weights(family, criterion):
+    cohort = cohort_in(family, 3, weighted=True, n=400)
+    found, losses = cross_validate(prepare(cohort), criterion, alphas=(0.5,)), []
+    for train, test in split(cohort, 5, 0):
+        problem = prepare(train)
+        eta = predictor_of(problem, problem.fit(0.5, found.best.lam)).linear(test)
+        losses.append(held_out_losses(found.criterion, test, eta[:, None]))
+    assert found.best.score == pytest.approx(abs(np.mean(losses)), abs=1e-3)
+    assert found.best.score == (np.nanmax if criterion else np.nanmin)(found.scores)
+    assert found.best.lambda_ratio < 1
 
 
 def test_the_grid_is_extended_until_the_best_lambda_is_inside():

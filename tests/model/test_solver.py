@@ -6,18 +6,14 @@ import statsmodels.api as sm
 from sklearn.linear_model import Lasso
 
 from benchmarks.conic import conic_problem
-from tests.helpers import expansion_by_hand, random_cohort, wide_cohort
+from tests.helpers import random_cohort, wide_cohort
+from tests.model.cohorts import by_hand
 from tsla_core.analysis.fitting import prepare_study
 from tsla_core.analysis.settings import Settings
 from tsla_core.errors import InputError
 from tsla_core.model import solver
 from tsla_core.model.options import ModelOptions
 from tsla_core.model.problem import lambda_grid, prepare
-
-
-def by_hand(cohort):
-    parent, columns = expansion_by_hand(cohort)
-    return np.column_stack([columns.get(node, np.zeros(cohort.n)) for node in range(len(parent))]), parent
 
 
 def optimum(*arguments, **options):
@@ -113,7 +109,6 @@ def test_a_fit_that_stops_short_says_so_and_bounds_its_error(monkeypatch):
     study = prepare_study(cohort, settings)
     best = study.analyse(settings)[0].objective
     monkeypatch.setattr(solver, "MOST_STEPS", 1)
-    monkeypatch.setattr(solver, "_STEPS_AT_ONCE", 1)
     fit, result = study.analyse(settings)
     assert not result.converged and "did not converge" in result.warnings[-1]
     assert 1e-6 < 1 - best / fit.objective <= fit.gap

@@ -5,12 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy import sparse
-from scipy.special import expit
 
 from tsla_core.arrays import Floats
 from tsla_core.codes.hierarchy import lineage
 from tsla_core.cohort import Cohort, FamilyName
 from tsla_core.errors import InputError
+from tsla_core.families import family_of
 from tsla_core.model.kernels.subsets import products
 from tsla_core.model.problem import Problem
 from tsla_core.model.solver import Fit
@@ -40,8 +40,8 @@ class Predictor:
         return self.intercept + cohort.z @ effects + columns @ np.array(self.coefficients)
 
     def predict(self, cohort: Cohort) -> Floats:
-        """The probability of being a case, or the expected outcome."""
-        return expit(self.linear(cohort)) if self.family == "binomial" else self.linear(cohort)
+        """The probability of being a case, the expected outcome, the relative hazard or the rate."""
+        return family_of(self.family).mean(self.linear(cohort))
 
 
 def predictor_of(problem: Problem, fit: Fit) -> Predictor:

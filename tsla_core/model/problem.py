@@ -5,15 +5,17 @@ from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
-import pandas as pd
 
-from tsla_core.arrays import Bools, Floats, Ints
+from tsla_core.arrays import Bools, Floats
 from tsla_core.cohort import Cohort
 from tsla_core.errors import InputError, some
+from tsla_core.families import family_of
+from tsla_core.model.emptying import emptying_lambda
 from tsla_core.model.expansion import Design, expand
 from tsla_core.model.kernels.values import Penalty
 from tsla_core.model.options import ModelOptions
 from tsla_core.model.pattern import Pattern, make_pattern
+from tsla_core.model.rows import solver_for
 from tsla_core.model.solver import Fit, Solver, ungrouped
 from tsla_core.model.spg import fit_spg
 from tsla_core.model.tree import Tree, grow_tree
@@ -59,6 +61,18 @@ class Problem:
             self._lambda_max[alpha] = max(self.solver.lambda_max(self.unit_penalty(alpha)), 1e-12)
         return self._lambda_max[alpha]
 
+    def noise_lambda(self, alpha: float, gradients: Floats, share: float = 0.95) -> float:
+        """The least λ at which this share of some outcomes give an empty fit.
+
+        A row of `gradients` is design.xᵀ (row_weights × (expected − y)) for one outcome, with the
+        expected values of its covariates-only fit.
+        """
+        return max(emptying_lambda(self.unit_penalty(alpha), gradients, share), 1e-12)
+
+    def null_fit(self) -> Fit:
+        """The fit of the covariates alone."""
+        return self.solver.fit(self.unit_penalty(0.0), 0.0, 2 * self.lambda_max(0.0), self.options.tol, None)
+
     def fit(self, alpha: float, lam: float, warm: Fit | None = None, progress: Progress = silent) -> Fit:
         """The optimum at α and λ. A fit of this problem at the same α, given as `warm`, speeds it up."""
         if not 0 < lam < np.inf:
@@ -102,7 +116,9 @@ def lambda_grid(largest: float, count: int = 30, lowest_ratio: float = 0.02) -> 
 def prepare(cohort: Cohort, options: ModelOptions | None = None) -> Problem:
     """Screen the codes, grow and expand the tree. The outcome plays no part in these."""
     options = options or ModelOptions()
-    if np.ptp(cohort.y) == 0:
+    if np.ptp(cohort.y) == 0 and not (
+        cohort.y[0] and (cohort.time is not None or cohort.exposure is not None)
+    ):
         raise InputError(
             f"All {cohort.n:,} patients have the same '{cohort.outcome}', so nothing can be fitted."
         )
@@ -111,14 +127,11 @@ def prepare(cohort: Cohort, options: ModelOptions | None = None) -> Problem:
     del indicators
     x = design.x
     squares = np.zeros(x.shape[1])
-    filled = np.diff(x.indptr) > 0
-    squares[filled] = np.add.reduceat(x.data**2, x.indptr[:-1][filled], dtype=np.float64)
-
-    z, y, weight = cohort.z, cohort.y, row_weights(cohort, options)
-    first, group = _equal_rows(cohort)
-    if len(first) < 0.85 * cohort.n:
-        x, z, y, weight = x[first], z[first], y[first], np.bincount(group, weight).astype(float)
-    solver = Solver(x, z, y, weight, cohort.family == "binomial")
+    filled, entries = np.diff(x.indptr) > 0, x.data**2
+    if cohort.weight is not None:
+        entries = entries * (cohort.weight / cohort.weight.mean())[x.indices]
+    squares[filled] = np.add.reduceat(entries, x.indptr[:-1][filled], dtype=np.float64)
+    solver = solver_for(x, cohort, options)
     warnings = _warnings(cohort, tree, design, solver)
     return Problem(cohort, options, tree, design, solver, np.sqrt(squares / cohort.n), warnings)
 
@@ -137,28 +150,6 @@ def screen(cohort: Cohort, options: ModelOptions) -> Bools:
     return used
 
 
-def row_weights(cohort: Cohort, options: ModelOptions) -> Floats:
-    """What each patient's loss is multiplied by."""
-    if options.class_weights is None:
-        return np.full(cohort.n, 1 / cohort.n)
-    if cohort.family != "binomial":
-        raise InputError("Class weights need an outcome with cases and controls, and this one is continuous.")
-    share = cohort.y.mean()
-    pair = (0.5 / (1 - share), 0.5 / share) if options.class_weights == "balanced" else options.class_weights
-    return np.where(cohort.y == 1, pair[1], pair[0]) / cohort.n
-
-
-def _equal_rows(cohort: Cohort) -> tuple[Ints, Ints]:
-    """One row of each set with equal codes, covariates and outcome, and each row's set, by a 64-bit hash."""
-    keys = np.random.default_rng(0).integers(2**64, size=len(cohort.codes), dtype=np.uint64)
-    running = np.concatenate([np.zeros(1, np.uint64), np.cumsum(keys[cohort.x.indices])])
-    table = pd.DataFrame(np.column_stack([cohort.y, cohort.z])).assign(
-        codes=np.diff(running[cohort.x.indptr])
-    )
-    group = pd.factorize(pd.util.hash_pandas_object(table, index=False).to_numpy())[0]
-    return np.unique(group, return_index=True)[1], group
-
-
 def _warnings(cohort: Cohort, tree: Tree, design: Design, solver: Solver) -> tuple[str, ...]:
     warnings = []
     if design.limited:
@@ -171,8 +162,9 @@ def _warnings(cohort: Cohort, tree: Tree, design: Design, solver: Solver) -> tup
         names = ", ".join(f"'{cohort.z_names[j]}'" for j in solver.redundant)
         warnings.append(f"Left out, because it is constant or follows from the other covariates: {names}.")
     if solver.separated:
+        measure = family_of(cohort.family).words.measure.lower()
         warnings.append(
             "The covariates alone predict some patients' outcome perfectly (a category may have no cases), "
-            "so their penalised odds ratios are not finite. Read the refitted ones."
+            f"so their penalised {measure}s are not finite. Read the refitted ones."
         )
     return tuple(warnings)

@@ -3,11 +3,10 @@
 from time import perf_counter
 
 import numpy as np
-from scipy import sparse
-from scipy.special import expit
 
 from tsla_core.arrays import Floats
 from tsla_core.codes.hierarchy import lineage
+from tsla_core.errors import InputError
 from tsla_core.model.expansion import Design
 from tsla_core.model.kernels.values import Penalty, Point
 from tsla_core.model.solver import Fit, Solver, scaled
@@ -18,10 +17,14 @@ MOST_STEPS = 20_000
 
 
 def fit_spg(solver: Solver, design: Design, unit: Penalty, alpha: float, lam: float, tol: float) -> Fit:
+    if (steepest := solver.loss.steepest) is None:
+        raise InputError(
+            "The paper's smoothing algorithm needs a yes/no outcome or a number. Use the exact solver."
+        )
     started = perf_counter()
-    data, penalty = solver.data, scaled(unit, lam)
+    data, loss, penalty = solver.data, solver.loss, scaled(unit, lam)
     q, m = len(data.z), len(design.members)
-    x = sparse.csc_array((data.values, data.indices, data.indptr), shape=(len(data.y), m), dtype=float)
+    x = solver.x.astype(float)
     down = lineage(design.parent, np.arange(m)).astype(float)  # b = down @ γ
     up = down.T.tocsr()
     c = np.repeat(penalty.c, design.group_sizes) if alpha else np.zeros(m)
@@ -32,7 +35,7 @@ def fit_spg(solver: Solver, design: Design, unit: Penalty, alpha: float, lam: fl
     def gradient(w: Floats) -> Floats:
         b = down @ w[q:]
         eta = w[:q] @ data.z + x @ b
-        rows = data.weight * ((expit(eta) if data.binomial else eta) - data.y)
+        rows = loss.at(eta).slope
         total = back(rows, penalty.l1 * np.clip(penalty.l1 * b / TAU, -1, 1))
         dual = c * w[q:] / TAU
         norms = np.sqrt(np.add.reduceat(dual**2, design.group_start[:-1]))
@@ -43,7 +46,7 @@ def fit_spg(solver: Solver, design: Design, unit: Penalty, alpha: float, lam: fl
     w: Floats = np.ones(q + m)
     for _ in range(50):
         b = down @ w[q:]
-        rows = data.weight * (w[:q] @ data.z + x @ b) * (0.25 if data.binomial else 1.0)
+        rows = loss.weight * (w[:q] @ data.z + x @ b) * steepest
         w = back(rows, penalty.l1**2 * b / TAU)
         lipschitz = float(np.linalg.norm(w))
         w /= lipschitz

@@ -15,8 +15,9 @@ from tsla_core.model.kernels.subsets import products
 from tsla_core.model.kernels.values import Penalty
 from tsla_core.model.options import ModelOptions
 from tsla_core.model.predict import covariate_part, linear_predictors
-from tsla_core.model.problem import Problem, prepare, row_weights, screen
-from tsla_core.model.solver import Fit, Solver, ungrouped
+from tsla_core.model.problem import Problem, prepare, screen
+from tsla_core.model.rows import solver_for
+from tsla_core.model.solver import Fit, ungrouped
 from tsla_core.model.tree import grow_tree
 
 
@@ -75,12 +76,11 @@ class ElasticNet:
 
     def _set_up(self, options: ModelOptions, standardised: bool, cohort: Cohort) -> None:
         x = self._columns(cohort)
-        share = np.diff(x.indptr) / cohort.n
+        weight = np.ones(cohort.n) if cohort.weight is None else cohort.weight
+        share = (x.T @ weight) / weight.sum()
         spread = np.sqrt(np.maximum(share * (1 - share), 0.5 / cohort.n))
         self._scale, self._tol = np.where(share > 0, spread if standardised else 1.0, 0.0), options.tol
-        self._solver = Solver(
-            x, cohort.z, cohort.y, row_weights(cohort, options), cohort.family == "binomial"
-        )
+        self._solver = solver_for(x, cohort, options)
 
     def _columns(self, cohort: Cohort) -> sparse.csc_array:
         x = (cohort.x @ self._picker).tocsc()

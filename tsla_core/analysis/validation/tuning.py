@@ -2,10 +2,8 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Literal
 
 import numpy as np
-from scipy.special import expit
 
 from tsla_core.analysis.parallel import Workers, run_all
 from tsla_core.analysis.validation import learners
@@ -13,13 +11,10 @@ from tsla_core.analysis.validation.folds import split
 from tsla_core.analysis.validation.learners import Learner, Trained, Tsla
 from tsla_core.arrays import Floats
 from tsla_core.cohort import Cohort
-from tsla_core.errors import InputError
-from tsla_core.families.metrics import losses
+from tsla_core.families.metrics import GAINS, Criterion, choose_criterion, held_out_losses
 from tsla_core.model.problem import Problem
 from tsla_core.model.solver import Fit
 from tsla_core.progress import Progress, silent, stage
-
-Criterion = Literal["deviance", "auc", "mse"]
 
 N_FOLDS = 5
 GRID = tuple(10 ** (-step / 20) for step in range(0, 82, 2))  # every second position of the slider, and on
@@ -61,10 +56,6 @@ class Search:
         return int(row), int(column)
 
 
-def default_criterion(cohort: Cohort) -> Criterion:
-    return "deviance" if cohort.family == "binomial" else "mse"
-
-
 def cross_validate(
     problem: Problem,
     criterion: Criterion | None = None,
@@ -74,13 +65,11 @@ def cross_validate(
     progress: Progress = silent,
 ) -> Tuning:
     cohort, workers = problem.cohort, workers or Workers()
-    criterion = criterion or default_criterion(cohort)
-    if cohort.family == "gaussian" and criterion != "mse":
-        raise InputError(f"A continuous outcome is tuned by MSE, not by {criterion}.")
+    criterion = choose_criterion(cohort.family, criterion)
     learner, folds = learners.tsla(problem.options, alphas), split(cohort, N_FOLDS, seed)
     found = search(learner, Tsla(problem), folds, criterion, workers, stage(progress, 0, 0.9))
     means, errors = found.losses.mean(axis=2), found.losses.std(axis=2, ddof=1) / np.sqrt(N_FOLDS)
-    sign, best = -1 if criterion == "auc" else 1, found.best
+    sign, best = -1 if criterion in GAINS else 1, found.best
 
     # At each α, the simplest fit within one standard error has the largest λ.
     within = means <= means[best] + errors[best]
@@ -168,9 +157,8 @@ def _path(
     model: Trained, test: Cohort, criterion: Criterion, alpha: float, lambdas: Floats, fit: Fit | None
 ) -> tuple[Floats, int, Fit]:
     fits = [fit := model.fit(alpha, lam, fit) for lam in lambdas]
-    eta = model.linear(fits, test)
-    predicted = expit(eta) if criterion == "mse" and test.family == "binomial" else eta
-    return losses(criterion, test.y, predicted), sum(not one.converged for one in fits), fits[-1]
+    losses = held_out_losses(criterion, test, model.linear(fits, test))
+    return losses, sum(not one.converged for one in fits), fits[-1]
 
 
 def _count_features(problem: Problem, alpha: float, lam: float) -> int:
@@ -191,7 +179,7 @@ def tuned_fit(
             learner.train(cohort),
             stage(progress, place / len(variants), (place + 1) / len(variants)),
         )
-        found = search(learner, whole, folds, default_criterion(cohort), workers, share)
+        found = search(learner, whole, folds, choose_criterion(cohort.family), workers, share)
         row, column = found.best
         setting = learner.alphas[row], GRID[column] * found.lambda_max[row]
         candidates.append((found.losses[row, column].mean(), place, whole, setting))

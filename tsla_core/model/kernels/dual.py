@@ -1,4 +1,4 @@
-"""The penalty's dual norm, which gives λ_max and the duality gap."""
+"""Dual feasibility, which gives λ_max and the duality gap."""
 
 import numpy as np
 
@@ -31,16 +31,3 @@ def is_feasible(penalty: Penalty, gradient: Floats, scale: float) -> bool:
             lo[u] += least_flow(lo, hi, gradient, first, last, c, 1.0)[0]
             hi[u] -= least_flow(lo, hi, gradient, first, last, c, -1.0)[0]
     return True
-
-
-@kernel
-def dual_norm(penalty: Penalty, gradient: Floats) -> float:
-    """The least multiple of the penalty that has this gradient as a subgradient at 0, by bisection."""
-    below, above = 1e-150, 1e150
-    while above > below * (1 + 1e-12):
-        middle = np.sqrt(below * above)
-        if is_feasible(penalty, gradient, 1 / middle):
-            above = middle
-        else:
-            below = middle
-    return above

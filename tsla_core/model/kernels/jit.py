@@ -4,13 +4,14 @@ from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba
+import numba.extending
 
 from tsla_core.locations import kernel_cache
 
 F = TypeVar("F", bound=Callable[..., Any])
 
 # No fastmath: it lets a fresh compilation and a cached one round differently, and results must be identical.
-_OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy"}
+_OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 
 
 def kernel(function: F) -> F:
@@ -21,3 +22,13 @@ def kernel(function: F) -> F:
         return cast(F, numba.njit(cache=kernel_cache() is not None, **_OPTIONS)(function))
     finally:
         config.CACHE_DIR = before
+
+
+def inner(function: F) -> F:
+    """A function for kernels to call. It has no entry from Python, which would take long to compile."""
+    return cast(F, numba.extending.register_jitable(error_model="numpy", no_cfunc_wrapper=True)(function))
+
+
+def is_compiled(function: Callable[..., Any]) -> bool:
+    """Has this process run the kernel?"""
+    return bool(getattr(function, "signatures", True))

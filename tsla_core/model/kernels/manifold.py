@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tsla_core.arrays import Bools, Floats
-from tsla_core.model.kernels.jit import kernel
+from tsla_core.model.kernels.jit import inner
 from tsla_core.model.kernels.values import Penalty
 
 
@@ -20,7 +20,7 @@ class Factor(NamedTuple):
     bend: Floats  # 1 / Σ e v², and 0 for a closed group
 
 
-@kernel
+@inner
 def factor_tree(penalty: Penalty, b: Floats, rho: Floats, diagonal: Floats) -> Factor:
     m, n_groups = len(b), len(penalty.c)
     k, h, v, pinned = diagonal.copy(), np.zeros(m), np.zeros(m), np.empty(m, np.bool_)
@@ -52,7 +52,7 @@ def factor_tree(penalty: Penalty, b: Floats, rho: Floats, diagonal: Floats) -> F
     return Factor(pinned, h, v, rho, cross, bend)
 
 
-@kernel
+@inner
 def solve_tree(penalty: Penalty, factor: Factor, right: Floats, out: Floats) -> None:
     """out = (diagonal + the penalty's Hessian)⁻¹ right, on the pattern: one sweep up and one down."""
     h, v, n_groups = factor.h, factor.v, len(penalty.c)

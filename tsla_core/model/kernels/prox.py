@@ -9,14 +9,14 @@ flow v_j and lies at t + ρ v_j, where either ρ = 0 and ‖v‖ ≤ c (closed),
 import numpy as np
 
 from tsla_core.arrays import Floats
-from tsla_core.model.kernels.jit import kernel
+from tsla_core.model.kernels.jit import inner
 from tsla_core.model.kernels.values import Penalty
 
 _MOST_SWEEPS = 60
 _FLATTEST = 1e-3  # of a group's slope at fixed ρ
 
 
-@kernel
+@inner
 def _balance(
     lo: Floats, hi: Floats, k: Floats, first: int, last: int, t: float, c: float, rho: float
 ) -> tuple[float, float, float, float]:
@@ -56,7 +56,7 @@ def _balance(
     return rho, flow, stiff, cross * cross / bend
 
 
-@kernel
+@inner
 def least_flow(
     lo: Floats, hi: Floats, k: Floats, first: int, last: int, c: float, sign: float
 ) -> tuple[float, float]:
@@ -96,7 +96,7 @@ def least_flow(
     return flow, slope / (tau * tau)
 
 
-@kernel
+@inner
 def prox(penalty: Penalty, d: Floats, pull: Floats, b: Floats, rho: Floats, tolerance: float) -> None:
     """Overwrite the guesses b and ρ, sweeping until Σ k Δb² is within the tolerance."""
     m, n_groups, l1 = len(b), len(penalty.c), penalty.l1
@@ -163,7 +163,7 @@ def prox(penalty: Penalty, d: Floats, pull: Floats, b: Floats, rho: Floats, tole
             break
 
 
-@kernel
+@inner
 def penalty_value(penalty: Penalty, b: Floats) -> tuple[float, float]:
     """The non-smooth part of the penalty, and the ridge part."""
     total = ridge = 0.0

@@ -1,18 +1,13 @@
-"""The loss, and products with the sparse design and the unpenalised columns."""
-
-import math
+"""Products with the sparse design and the unpenalised columns."""
 
 import numpy as np
 
 from tsla_core.arrays import Bools, Floats
-from tsla_core.model.kernels.jit import kernel
+from tsla_core.model.kernels.jit import inner
 from tsla_core.model.kernels.values import Data
 
-_EXP = np.array([1 / math.factorial(power) for power in range(15, -1, -1)])
-_ATANH = np.array([2 / power for power in range(31, 0, -2)])
 
-
-@kernel
+@inner
 def dot(left: Floats, right: Floats) -> float:
     first = second = third = fourth = 0.0  # separate sums do not have to wait for each other
     for quarter in range(len(left) // 4):
@@ -25,45 +20,19 @@ def dot(left: Floats, right: Floats) -> float:
     return (first + second) + (third + fourth)
 
 
-@kernel
-def loss(data: Data, eta: Floats, slope: Floats, curvature: Floats) -> float:
-    """The weighted loss at η. Writes each row's first and second derivative."""
-    y, weight, terms = data.y, data.weight, np.empty(len(eta))
-    if not data.binomial:
-        for i in range(len(y)):
-            slope[i], curvature[i] = weight[i] * (eta[i] - y[i]), weight[i]
-            terms[i] = 0.5 * (eta[i] - y[i]) ** 2
-        return dot(weight, terms)
-    for i in range(len(y)):
-        # exp(−|η|) and log(1 + that) as series, good to 1e-14: unlike the C library's, they vectorise.
-        x = -(abs(eta[i]) if abs(eta[i]) < 40 else 40.0) / 64
-        e = 0.0
-        for term in range(16):
-            e = e * x + _EXP[term]
-        for _ in range(6):
-            e *= e
-        s, series = e / (2 + e), 0.0
-        for term in range(16):
-            series = series * (s * s) + _ATANH[term]
-        larger = 1 / (1 + e)
-        slope[i] = weight[i] * ((larger if eta[i] > 0 else e * larger) - y[i])
-        curvature[i] = weight[i] * e * larger * larger
-        terms[i] = s * series + (eta[i] if eta[i] > 0 else 0.0) - y[i] * eta[i]
-    return dot(weight, terms)
-
-
-@kernel
+@inner
 def add(out: Floats, factor: float, vector: Floats) -> None:
     """out += factor × vector"""
     for i in range(len(out)):
         out[i] += factor * vector[i]
 
 
-@kernel
+@inner
 def times(data: Data, b: Floats, out: Floats) -> None:
     """out = X b"""
     indptr, indices, values = data.indptr, data.indices, data.values
-    out[:] = 0.0
+    for i in range(len(out)):
+        out[i] = 0.0
     for j in range(len(b)):
         if b[j] != 0:
             factor = b[j]
@@ -71,7 +40,7 @@ def times(data: Data, b: Floats, out: Floats) -> None:
                 out[indices[entry]] += factor * values[entry]
 
 
-@kernel
+@inner
 def transposed_times(data: Data, rows: Floats, skip: Bools, out: Floats) -> None:
     """out = Xᵀ rows, with 0 for the skipped columns."""
     indptr, indices, values = data.indptr, data.indices, data.values
@@ -83,7 +52,7 @@ def transposed_times(data: Data, rows: Floats, skip: Bools, out: Floats) -> None
         out[j] = total
 
 
-@kernel
+@inner
 def gradient_and_diagonal(
     data: Data, slope: Floats, curvature: Floats, out: Floats, diagonal: Floats
 ) -> None:
@@ -97,22 +66,20 @@ def gradient_and_diagonal(
         out[j], diagonal[j] = first, second
 
 
-@kernel
-def factor_covariates(z: Floats, curvature: Floats, weighted: Floats) -> Floats:
-    """The Cholesky factor of Z W Zᵀ. Writes Z W."""
+@inner
+def factor_covariates(z: Floats, weighted: Floats) -> Floats:
+    """The Cholesky factor of Z H Zᵀ, from Z H."""
     q = len(z)
     lower = np.zeros((q, q))
     for r in range(q):
-        for i in range(len(curvature)):
-            weighted[r, i] = z[r, i] * curvature[i]
         for s in range(r + 1):
             entry = dot(weighted[r], z[s])
             rest = entry - dot(lower[r], lower[s])
-            lower[r, s] = rest / lower[s, s] if s < r else np.sqrt(max(rest, 1e-14 * entry))
+            lower[r, s] = rest / lower[s, s] if s < r else np.sqrt(max(rest, 1e-14 * entry, 1e-300))
     return lower
 
 
-@kernel
+@inner
 def solve_covariates(lower: Floats, columns: Floats, rows: Floats) -> Floats:
     """(Z W Zᵀ)⁻¹ (columns · rows), from the Cholesky factor."""
     q = len(lower)

@@ -6,15 +6,12 @@ from tsla_core.arrays import Floats, Ints
 
 
 class Data(NamedTuple):
-    """The smooth part: Σ_i weight_i × loss(y_i, x_i·b + z_i·a). Fixed for a cohort."""
+    """The linear predictor is η = x b + a z. Fixed for a cohort."""
 
     indptr: Ints  # x as CSC, n × m; a node without a column has an empty one
     indices: Ints
     values: Floats
     z: Floats  # q × n, orthonormal rows
-    y: Floats
-    weight: Floats
-    binomial: bool
 
 
 class Penalty(NamedTuple):
