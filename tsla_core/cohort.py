@@ -1,14 +1,15 @@
 """The patients as the model sees them."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, Literal
+from typing import Any, Literal, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from tsla_core.arrays import Floats, Ints
+from tsla_core.arrays import Bools, Floats, Ints
 from tsla_core.codes.hierarchy import Hierarchy
 
 FamilyName = Literal["binomial", "gaussian", "cox", "poisson"]
@@ -17,6 +18,18 @@ _PER_ROW = (
     *("x", "y", "z", "ids", "person", "matched_set"),
     *("time", "entry", "baseline", "exposure", "weight", "stratum", "cluster"),
 )
+
+
+class Population(Protocol):
+    """The people from whom matched sets were drawn. Its arrays have a value for each person."""
+
+    @property
+    def is_case(self) -> Bools: ...
+
+    @property
+    def cluster(self) -> Ints | None: ...
+
+    def sample(self, like: "Cohort", parts: Sequence[Bools], seed: int) -> list["Cohort"]: ...
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,6 +57,8 @@ class Cohort:
     stratum: Ints | None = None  # a survey's strata
     cluster: Ints | None = None  # a survey's clusters, or hospitals; no number occurs in two strata
     cautions: tuple[str, ...] = ()  # biases of the design, which every figure must name
+    population: Population | None = None  # folds split it, and sample within each part
+    is_log: bool = False  # y is the logarithm of what was read
 
     @property
     def n(self) -> int:
@@ -66,4 +81,5 @@ class Cohort:
     def take(self, rows: Ints) -> "Cohort":
         """These rows (numbers, which may repeat), with the same columns and hierarchy."""
         per_row = {name: getattr(self, name) for name in _PER_ROW}
-        return replace(self, **{name: value[rows] for name, value in per_row.items() if value is not None})
+        taken = {name: value[rows] for name, value in per_row.items() if value is not None}
+        return replace(self, population=None, **taken)
