@@ -31,7 +31,6 @@ class Box:
 class MapScene(Scene):
     """Boxes are drawn first, in their order."""
 
-    width: float = WIDTH
     boxes: list[Box] = field(default_factory=list)
     n_unlabelled: int = 0  # factors that have a mark and no label
 
@@ -43,19 +42,23 @@ def lay_out_map(
     width: float = WIDTH,
     height: float = 440,
     font: float = 12,
+    grey: bool = False,
 ) -> MapScene:
     """`height` is that of the map and its labels; the key adds to it. No text is smaller than `font`."""
     view = view or View()
     result = masked(result) if view.masked else result
     scene = MapScene(theme, title=wording.summary(result), width=width)
-    icicle = _Icicle(scene, result, result.pattern.tree.index.get(view.focus or "", 0), 0.62 * height, font)
+    top = result.pattern.tree.index.get(view.focus or "", 0)
+    icicle = _Icicle(scene, result, top, 0.62 * height, font, grey)
     icicle.draw()
-    _draw_key(scene, result, icicle.draw_flags(height) + 1.6 * font, font)
+    _draw_key(scene, result, icicle.draw_flags(height) + 1.6 * font, font, grey)
     return scene
 
 
 class _Icicle:
-    def __init__(self, scene: MapScene, result: Result, top: int, bottom: float, font: float) -> None:
+    def __init__(
+        self, scene: MapScene, result: Result, top: int, bottom: float, font: float, grey: bool
+    ) -> None:
         tree = result.pattern.tree
         self.scene, self.tree, self.top, self.bottom, self.font = scene, tree, top, bottom, font
         place, self.owner = spans(tree), owners(result.pattern)
@@ -67,7 +70,7 @@ class _Icicle:
         self.edges = [share * bottom for share in BANDS[self.last]]
         changes = 1 + np.flatnonzero(self.owner[1:] != self.owner[tree.parent[1:]])
         self.mixed = set(lineage(tree.parent, tree.parent[changes]).indices.tolist())
-        self.paints = {paint.head: paint for paint in paints(result, scene.theme)}
+        self.paints = {paint.head: paint for paint in paints(result, scene.theme, grey)}
         self.labelled: set[int] = set()
 
     def draw(self) -> None:
@@ -176,8 +179,8 @@ def _foot(is_merged: bool, by_chance: bool, x: float, y: float, fill: str, theme
     return Mark(x, y, "square" if is_merged else "circle", 7, face, edge)
 
 
-def _draw_key(scene: MapScene, result: Result, y: float, font: float) -> None:
-    theme, x, example = scene.theme, 0.0, shade(result)(1e-9)
+def _draw_key(scene: MapScene, result: Result, y: float, font: float, grey: bool) -> None:
+    theme, x, example = scene.theme, 0.0, shade(result, grey)(1e-9)
 
     def say(text: str, before: float, after: float = 0.0) -> tuple[float, float]:
         """Where the item's sample goes; a new line begins if the item does not fit."""
@@ -196,10 +199,10 @@ def _draw_key(scene: MapScene, result: Result, y: float, font: float) -> None:
         elif kind != "chance" or any(finding.by_chance for finding in result.findings.values()):
             left, middle = say(meaning, 14)
             scene.marks.append(_foot(kind == "merged", kind == "chance", left + 5, middle, example, theme))
-    if any(feature.edited for feature in result.pattern.features):
-        say("* Edited by hand", 0)
-    say("Wider: more patients", 0)
-    low, fills, high = scale(result)
+    if any(wording.is_edited(result, feature) for feature in result.pattern.features):
+        say(f"{wording.EDITED} Edited by hand", 0)
+    say(f"Wider: more {wording.unit(result)}", 0)
+    low, fills, high = scale(result, grey)
     title, bar = f"{result.kind.words.measure} {low}", 6.0 * len(fills)
     left, middle = say(title, 0, bar + 8 + text_width(high, font))
     left += text_width(title, font) + 4

@@ -12,7 +12,7 @@ from tsla_core.figures import wording
 from tsla_core.figures.map.geometry import brief
 from tsla_core.figures.scene import LIGHT, Theme, colour
 from tsla_core.figures.view import ranked
-from tsla_core.model.pattern import Feature, Pattern
+from tsla_core.model.pattern import Pattern
 
 _FULL_RATIO, _PALEST, _STEPS = 10.0, 0.4, 6
 KEY = {
@@ -31,7 +31,6 @@ class Paint:
     name: str
     text: str
     value: str
-    is_up: bool
     n_codes: int
     fill: str
     ink: str  # for text on the fill
@@ -57,40 +56,42 @@ def full_effect(result: Result) -> float:
     """The effect with the deepest colour. For ratios it is fixed, so a colour means the same everywhere."""
     if result.kind.is_ratio:
         return log(_FULL_RATIO)
-    return max((abs(_value(result, feature)) for feature in result.pattern.features), default=0.0) or 1.0
+    return (
+        max((abs(wording.value_of(result, feature)) for feature in result.pattern.features), default=0.0)
+        or 1.0
+    )
 
 
-def shade(result: Result) -> Callable[[float], str]:
-    """From an effect to its colour. Even the weakest is not grey, which means dropped."""
-    full = full_effect(result)
-    return lambda effect: _SHADES[int(copysign(1 + round(min(abs(effect) / full, 1) * _STEPS), effect))]
+def shade(result: Result, grey: bool = False) -> Callable[[float], str]:
+    """From an effect to its colour. Even the weakest differs from the pale grey that means dropped."""
+    full, shades = full_effect(result), _GREYS if grey else _SHADES
+    return lambda effect: shades[int(copysign(1 + round(min(abs(effect) / full, 1) * _STEPS), effect))]
 
 
-def scale(result: Result) -> tuple[str, list[str], str]:
+def scale(result: Result, grey: bool = False) -> tuple[str, list[str], str]:
     """The key's colours, between the values at its two ends."""
     full = full_effect(result)
     low, high = (wording.number(result.kind.on_scale(end)) for end in (-full, full))
     if result.kind.is_ratio:
         low, high = f"≤ {1 / _FULL_RATIO:g}", f"≥ {_FULL_RATIO:g}"
-    return low, [_SHADES[step] for step in sorted(_SHADES)], high
+    return low, [(_GREYS if grey else _SHADES)[step] for step in sorted(_SHADES)], high
 
 
-def paints(result: Result, theme: Theme = LIGHT) -> list[Paint]:
+def paints(result: Result, theme: Theme = LIGHT, grey: bool = False) -> list[Paint]:
     """Those with the strongest evidence come first, and have the first claim to a label."""
-    tree, fill_of, found = result.pattern.tree, shade(result), []
+    tree, fill_of, found = result.pattern.tree, shade(result, grey), []
     for feature in ranked(result):
-        head, value = feature.head, _value(result, feature)
-        by_chance = head in result.findings and result.findings[head].by_chance
+        head, value = feature.head, wording.value_of(result, feature)
+        by_chance = wording.by_chance(result, head)
         fill = blend(theme.paper, fill_of(value), 0.45) if by_chance else fill_of(value)
         is_rest = not feature.named and feature.name != tree.code[head]
         name = feature.name if feature.named else tree.code[head] + " (rest)" * is_rest
         found.append(
             Paint(
                 head=head,
-                name=name + "*" * feature.edited,
+                name=name + f" {wording.EDITED}" * wording.is_edited(result, feature),
                 text="" if feature.named else brief(feature.description),
                 value=wording.number(result.kind.on_scale(value)) if result.shown(head) else "no estimate",
-                is_up=value > 0,
                 n_codes=len(feature.codes),
                 fill=fill,
                 ink=ink_on(fill),
@@ -105,13 +106,9 @@ def ink_on(fill: str) -> str:
     return "#ffffff" if 0.299 * red + 0.587 * green + 0.114 * blue < 135 else "#14181f"
 
 
-def _value(result: Result, feature: Feature) -> float:
-    estimate = result.shown(feature.head)
-    return estimate.value if estimate else feature.effect
-
-
 _SHADES = {
     sign * (1 + step): colour(sign * (_PALEST + (1 - _PALEST) * step / _STEPS))
     for sign in (-1, 1)
     for step in range(_STEPS + 1)
 }
+_GREYS = {step: blend("#9a9a9a", "#202020", (abs(step) - 1) / _STEPS) for step in _SHADES}
