@@ -150,7 +150,7 @@ class Tab:
 
     def download(self, label: str) -> bytes:
         with self.page.expect_download() as started:
-            self.page.get_by_test_id("stDownloadButton").get_by_role("button", name=label).click()
+            self.page.locator("[class*='st-key-download']").get_by_role("button", name=label).click()
         return Path(started.value.path()).read_bytes()
 
     def text(self) -> str:

@@ -42,7 +42,8 @@ if "patients" not in ws.files or ws.is_alone or not ready:
     st.stop()
 
 st.subheader("2. Columns")
-source = ws.source()
+source = session.work(ws.source)
+uploads.show_carried(ws)
 with st.expander("The first rows"):
     for table in filter(None, (source.patients, source.codes)):
         widgets.table(table.preview())

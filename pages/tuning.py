@@ -32,15 +32,16 @@ with st.container(horizontal=True, vertical_alignment="bottom"):
         persist_state="session",
     )
     asked = st.button("Run cross-validation", type="secondary" if evidence.tuning else "primary")
-    controls.show_workers(ws)
+    session.show_cluster()
 with st.container():
-    if asked:
-        evidence.tuning = session.work(
-            lambda progress: cross_validate(
-                problem, criterion, ws.settings.seed, workers=ws.workers, progress=progress
-            ),
-            cancellable=True,
-        )
+    session.long_work(
+        "Cross-validation",
+        asked,
+        lambda progress: cross_validate(
+            problem, criterion, ws.settings.seed, workers=ws.workers, progress=progress
+        ),
+        partial(setattr, evidence, "tuning"),
+    )
     result = session.work(ws.bundle).unmasked
 
 if tuning := evidence.tuning:

@@ -6,7 +6,7 @@ import streamlit as st
 
 from tsla_core.analysis.validation.heldout import RIVALS, validate
 from tsla_core.figures import wording
-from tsla_core.ui import controls, session, text
+from tsla_core.ui import session, text
 from tsla_core.ui.navigation import enter
 from tsla_core.ui.performance import show_validation
 
@@ -23,11 +23,10 @@ st.write(
 rivals = st.multiselect("Compare with", RIVALS, RIVALS, key="rivals", persist_state="session", wrap=True)
 with st.container(horizontal=True):
     asked = st.button("Run validation", type="secondary" if evidence.validation else "primary")
-    controls.show_workers(ws)
+    session.show_cluster()
 with st.container():
-    if asked:
-        task = partial(validate, cohort, ws.settings.options, rivals, ws.settings.seed, ws.workers)
-        evidence.validation = session.work(task, cancellable=True)
+    task = partial(validate, cohort, ws.settings.options, rivals, ws.settings.seed, ws.workers)
+    session.long_work("Validation", asked, task, partial(setattr, evidence, "validation"))
 
 if evidence.validation:
     if cohort.synthetic:

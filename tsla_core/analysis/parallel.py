@@ -57,6 +57,17 @@ def _backend(workers: Workers, processes: bool) -> Iterator[None]:
         with parallel_config("loky" if processes else "threading", n_jobs=workers.jobs):
             yield
         return
+    client = _connect(workers.scheduler)
+    with client, client.as_current(), parallel_config("dask", client=client, n_jobs=-1):
+        yield
+
+
+def check_cluster(address: str) -> None:
+    with _connect(address):
+        pass
+
+
+def _connect(address: str) -> Any:
     try:
         from distributed import Client
     except ImportError:
@@ -64,8 +75,6 @@ def _backend(workers: Workers, processes: bool) -> Iterator[None]:
             'A cluster needs the Dask extra. In the project\'s folder, run: pip install ".[dask]"'
         ) from None
     try:
-        client = Client(workers.scheduler, timeout=10, set_as_default=False)
+        return Client(address, timeout=10, set_as_default=False)
     except (OSError, ValueError) as error:
-        raise InputError(f"No Dask scheduler answers at {workers.scheduler}: {error}") from None
-    with client, client.as_current(), parallel_config("dask", client=client, n_jobs=-1):
-        yield
+        raise InputError(f"No Dask scheduler answers at {address}: {error}") from None

@@ -1,6 +1,6 @@
 """The command line's flags. It imports nothing heavy, so that help and mistakes are answered at once."""
 
-from argparse import ArgumentParser
+from argparse import SUPPRESS, ArgumentParser
 from typing import NoReturn
 
 from tsla_core import __version__
@@ -24,6 +24,9 @@ def make_parser() -> ArgumentParser:
     parser.add_argument("--version", action="version", version=__version__)
     parser.add_argument("--port", type=int, help="default: the first free one from 8501")
     parser.add_argument("--no-browser", action="store_true", help="do not open the browser")
+    parser.add_argument(
+        "--scheduler", metavar="ADDRESS", help="of a Dask cluster for long work; this sends the data to it"
+    )
     commands = parser.add_subparsers(dest="command")
 
     fit = commands.add_parser(
@@ -70,4 +73,10 @@ def make_parser() -> ArgumentParser:
 def _add_workers(parser: ArgumentParser) -> None:
     add = parser.add_argument_group("cores").add_argument
     add("--jobs", type=int, default=-1, metavar="N", help="default: all cores")
-    add("--scheduler", metavar="ADDRESS", help="of a Dask cluster; this sends the data to it")
+    # Without a default, so that the address may also stand before the command.
+    add(
+        "--scheduler",
+        default=SUPPRESS,
+        metavar="ADDRESS",
+        help="of a Dask cluster; this sends the data to it",
+    )

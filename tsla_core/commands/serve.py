@@ -5,6 +5,7 @@ import socket
 from argparse import Namespace
 
 from tsla_core import warmup
+from tsla_core.commands.console import say
 from tsla_core.errors import InputError
 
 _FIRST_PORT = 8501
@@ -16,6 +17,12 @@ def run(args: Namespace) -> None:
     port = next(filter(_is_free, [args.port] if args.port else range(_FIRST_PORT, _FIRST_PORT + 100)), None)
     if port is None:
         raise InputError(f"Port {args.port or _FIRST_PORT} is in use. Choose another with --port.")
+    if args.scheduler:
+        from tsla_core.analysis.parallel import check_cluster
+
+        check_cluster(args.scheduler)
+        os.environ["TSLA_SCHEDULER"] = args.scheduler
+        say(f"Long work runs on the cluster at {args.scheduler}. The patients' data is sent there.")
     warmup.start_compiling()
     from tsla_core.ui.server import serve
 

@@ -107,7 +107,9 @@ class Table:
         return pd.DataFrame(Table(self.name, self.frame.iloc[:5, :100]).all_cells(), dtype=str)
 
     def head(self, rows: int) -> "Table":
-        return Table(self.name, self.frame.head(rows), labels=self.labels)
+        return Table(
+            self.name, self.frame.head(rows) if rows else pd.DataFrame(columns=self.names), labels=self.labels
+        )
 
 
 def as_text(value: object) -> str:

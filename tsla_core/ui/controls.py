@@ -165,18 +165,3 @@ def show_view(ws: Workspace, bundle: Bundle) -> None:
 
 def show_mask(ws: Workspace) -> None:
     widgets.bound(st.checkbox, "Mask counts under 11", ws.view.masked, partial(ws.change, "masked"))
-
-
-def show_workers(ws: Workspace) -> None:
-    def store(address: str) -> None:
-        ws.workers = replace(ws.workers, scheduler=address.strip() or None)
-
-    with st.popover("On a cluster" if ws.workers.scheduler else "On this machine"):
-        widgets.bound(
-            st.text_input,
-            "Address of a Dask scheduler",
-            ws.workers.scheduler or "",
-            store,
-            placeholder="Empty: this machine's cores",
-        )
-        st.caption("With an address, your patients' data is sent to that cluster.")

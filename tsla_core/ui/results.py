@@ -8,13 +8,14 @@ import streamlit as st
 
 from tsla_core.analysis.compare import compare
 from tsla_core.analysis.inference.stability import assess_stability
-from tsla_core.analysis.result import Result
+from tsla_core.analysis.result import Result, Stability
 from tsla_core.codes.hierarchy import lineage
 from tsla_core.exports.bundle import Bundle
 from tsla_core.exports.catalogue import EXPORTS
 from tsla_core.figures import tables, wording
 from tsla_core.figures.interactive import tree_figure
 from tsla_core.figures.layout import lay_out
+from tsla_core.progress import Progress
 from tsla_core.ui import session, text, widgets
 from tsla_core.ui.workspace import Workspace
 
@@ -97,14 +98,18 @@ def show_stability(ws: Workspace, result: Result) -> None:
             "Resamples", (20, 50, 100, 200, 500), 2, width=120, key="resamples", persist_state="session"
         )
         asked = st.button("Check stability")
-    if asked:
-        evidence = ws.evidence()
-        task = partial(
-            assess_stability, evidence.explorer.study.problem, result, count, ws.settings.seed, ws.workers
-        )
-        found = session.work(task, cancellable=True)
+        session.show_cluster()
+    evidence, settings = ws.evidence(), ws.settings
+
+    def task(progress: Progress) -> Stability:
+        problem = evidence.explorer.study.problem
+        return assess_stability(problem, result, count, settings.seed, ws.workers, progress)
+
+    def keep(found: Stability) -> None:
         earlier = list(evidence.stability.items())[1 - _MOST_STABILITIES :]
-        evidence.stability = dict(earlier) | {(result.alpha, result.lam, result.reading): found}
+        evidence.stability = dict(earlier) | {settings: found}
+
+    if session.long_work("Stability", asked, task, keep):
         st.rerun()
 
 

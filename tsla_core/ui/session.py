@@ -1,7 +1,7 @@
 """The tab's workspace, long work with a progress bar, and the checks that pages begin with."""
 
 from collections.abc import Callable
-from time import monotonic
+from functools import partial
 from typing import TypeVar
 
 import streamlit as st
@@ -11,20 +11,19 @@ from tsla_core.errors import InputError
 from tsla_core.exports.bundle import Bundle
 from tsla_core.figures.scene import DARK, LIGHT, Theme
 from tsla_core.progress import Progress
-from tsla_core.ui import text
-from tsla_core.ui.leaving import free_when_gone
+from tsla_core.ui import keeping, text
+from tsla_core.ui.jobs import Job
 from tsla_core.ui.navigation import go, page
+from tsla_core.ui.waiting import wait_for, watch
 from tsla_core.ui.workspace import Evidence, Workspace
 
 T = TypeVar("T")
-
-_QUIET_SECONDS = 0.4
 
 
 def workspace() -> Workspace:
     if "workspace" not in st.session_state:
         st.session_state["workspace"] = Workspace()
-        free_when_gone(st.session_state["workspace"])
+        keeping.keep(st.session_state["workspace"])
     found: Workspace = st.session_state["workspace"]
     return found
 
@@ -33,27 +32,44 @@ def theme() -> Theme:
     return DARK if st.context.theme.type == "dark" else LIGHT
 
 
-def work(task: Callable[[Progress], T], cancellable: bool = False) -> T:
-    """Any click or slider move ends the task at its next report, because Streamlit then restarts the page."""
-    place, due = st.empty(), monotonic() + _QUIET_SECONDS
-    bar = place
-    if cancellable:
-        workspace().pause()
-        left, right = place.container().columns([6, 1], vertical_alignment="bottom")
-        bar = left.empty()
-        bar.progress(0.0, "Starting")
-        right.button("Cancel", width="stretch")
+def work(task: Callable[[Progress], T]) -> T:
+    """The result of a task that the page needs. Whatever takes long gets a progress bar and a Cancel button.
 
-    def report(share: float, phrase: str) -> None:
-        nonlocal due
-        if monotonic() >= due or phrase == "Growing the tree":
-            bar.progress(min(max(share, 0.0), 1.0), phrase)
-            due = monotonic() + 0.1
+    The task runs in a thread, so it must not call Streamlit.
+    """
+    return wait_for(task)
 
-    try:
-        return task(report)
-    finally:
-        place.empty()
+
+def long_work(title: str, asked: bool, task: Callable[[Progress], T], keep: Callable[[T], object]) -> bool:
+    """Work that a button starts. It outlasts a click, a change of page and a reload, and then calls `keep`.
+
+    Belongs in every drawing of the page, which waits here while the work is under way. True if it has just
+    ended. Neither `task` nor `keep` may call Streamlit.
+    """
+    ws = workspace()
+
+    def run(progress: Progress) -> None:
+        found = task(progress)
+        progress(1.0, "")  # cancelled work keeps nothing
+        keep(found)
+
+    if asked:
+        ws.pause()
+        ws.cancel(title)
+        ws.jobs[title] = Job(run, title, gives_way=True)
+    if (job := ws.jobs.get(title)) is None:
+        return False
+    watch(job, st.empty(), partial(ws.cancel, title))
+    if ws.jobs.pop(title, None) is not job:
+        return False
+    job.result()
+    return True
+
+
+def show_cluster() -> None:
+    """Belongs beside each button that starts work on `workspace().workers`."""
+    if address := workspace().workers.scheduler:
+        text.caption(f"This runs on the cluster at {address}, and sends the patients' data there.")
 
 
 def require_evidence() -> Evidence:

@@ -1,5 +1,6 @@
 """Sentences that may quote a user's text. They bypass Markdown, which would make links and images of it."""
 
+import re
 from collections.abc import Iterable
 from html import escape
 
@@ -33,3 +34,9 @@ def error(sentence: str) -> None:
 def bullets(sentences: Iterable[str]) -> None:
     items = "".join(f"<li>{escape(sentence)}</li>" for sentence in sentences)
     st.html(f'<div class="tsla"><ul>{items}</ul></div>')
+
+
+def literal(phrase: str) -> str:
+    """For a label that Streamlit reads as Markdown. The joiner keeps an address from becoming a link."""
+    escaped = re.sub(r"[!-/:-@\[-`{-~]", r"\\\g<0>", phrase)
+    return re.sub(r"(?i)(?<=www)|(?=\\@|\\:\\/)", "\u2060", escaped)

@@ -1,14 +1,17 @@
 """Choosing files."""
 
 from dataclasses import replace
+from typing import Any
 
 import streamlit as st
 
 from tsla_core.errors import InputError, NeedsChoice
 from tsla_core.intake.templates import TEMPLATES
+from tsla_core.progress import Cancelled
 from tsla_core.ui import text, widgets
-from tsla_core.ui.leaving import forget_upload
-from tsla_core.ui.workspace import Upload
+from tsla_core.ui.keeping import forget_upload
+from tsla_core.ui.waiting import wait_for
+from tsla_core.ui.workspace import Upload, Workspace
 
 _ENCODINGS = {
     None: "Detect it",
@@ -49,8 +52,7 @@ def show_file(files: dict[str, Upload], role: str, key: str) -> bool:
         upload.options = replace(upload.options, **changes)
 
     try:
-        with st.spinner("Reading the file"):
-            table = upload.table()
+        table = wait_for(upload.table)
         sheet = f" ({table.sheet})" * bool(table.sheet)
         text.caption(f"✓ {upload.name}{sheet}: {len(table):,} rows, {len(table.names):,} columns")
     except NeedsChoice as question:
@@ -59,6 +61,11 @@ def show_file(files: dict[str, Upload], role: str, key: str) -> bool:
     except InputError as error:
         table = None
         text.error(str(error))
+    except Cancelled:
+        table = None
+        with st.container(horizontal=True, vertical_alignment="center"):
+            text.caption(f"{upload.name} was not read.")
+            st.button("Resume", key=f"{key} resume")
     with st.container(horizontal=True):
         st.button("Remove", key=f"{key} remove", on_click=files.__delitem__, args=(role,), type="tertiary")
         if upload.options.sheet:
@@ -74,6 +81,25 @@ def show_file(files: dict[str, Upload], role: str, key: str) -> bool:
                 key=f"{key} encoding",
             )
     return table is not None
+
+
+def show_carried(ws: Workspace) -> None:
+    """What the last change of files did to the user's choices."""
+
+    def settle(design: dict[str, Any] | None) -> None:
+        ws.design, ws.is_design_carried = design, False
+
+    if ws.remarks:
+        text.note(" ".join(ws.remarks))
+    if ws.is_design_carried and ws.design is not None:
+        codes = ", ".join(ws.design.get("outcome_codes", ()))
+        with st.container(horizontal=True, vertical_alignment="center"):
+            text.warning(
+                "The dated design is still on" + f", with {codes} as the outcome" * bool(codes) + ". "
+                "Does it hold for the new file too?"
+            )
+            st.button("Keep the design", on_click=settle, args=(ws.design,))
+            st.button("Switch it off", on_click=settle, args=(None,))
 
 
 def show_templates() -> None:

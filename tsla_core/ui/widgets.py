@@ -1,7 +1,6 @@
 """Widgets whose values live in the workspace, so that they survive a page change and can be set by code."""
 
 from collections.abc import Callable, Mapping
-from pathlib import PurePath
 from typing import Any
 
 import pandas as pd
@@ -11,15 +10,7 @@ import streamlit as st
 from tsla_core.errors import InputError, NeedsChoice
 from tsla_core.figures.interactive import CONFIG
 from tsla_core.ui import text
-
-_MIME = {
-    ".csv": "text/csv",
-    ".html": "text/html",
-    ".svg": "image/svg+xml",
-    ".pdf": "application/pdf",
-    ".png": "image/png",
-    ".json": "application/json",
-}
+from tsla_core.ui.downloads import show_download
 
 
 def bound(
@@ -76,10 +67,12 @@ def ask(question: NeedsChoice, store: Callable[[Any], None], key: str) -> None:
     )
 
 
-def download(label: str, name: str, make: Callable[[], bytes | str], **options: Any) -> None:
-    """The file is made only when the button is pressed."""
-    mime = _MIME.get(PurePath(name).suffix, "application/octet-stream")
-    st.download_button(label, make, name, mime, key=f"download {name}", on_click="ignore", **options)
+def download(
+    label: str, name: str, make: Callable[..., bytes | str], with_progress: bool = False, **options: Any
+) -> None:
+    """The file is made only when the button is pressed. `with_progress` hands `make` a Progress."""
+    key = f"download {options.pop('key', name)}"
+    show_download(label, name, make if with_progress else lambda _: make(), key, options)
 
 
 def chart(figure: go.Figure, key: str, on_click: Callable[[list[Any]], None] | None = None) -> None:

@@ -15,6 +15,7 @@ from tsla_core.errors import InputError, NeedsChoice, some
 from tsla_core.intake.files import grid
 from tsla_core.intake.files.delimited import read_delimited
 from tsla_core.intake.table import Table, as_text
+from tsla_core.progress import Progress, silent
 
 _STATISTICS = {".dta": "read_dta", ".sav": "read_sav", ".zsav": "read_sav", ".por": "read_por"}
 _STATISTICS |= {".sas7bdat": "read_sas7bdat", ".xpt": "read_xport"}
@@ -37,7 +38,10 @@ def read_table(path: str | Path, options: FileOptions | None = None) -> Table:
     return parse_table(content, path.name, options)
 
 
-def parse_table(content: bytes, name: str, options: FileOptions | None = None) -> Table:
+def parse_table(
+    content: bytes, name: str, options: FileOptions | None = None, progress: Progress = silent
+) -> Table:
+    progress(0.0, f"Reading {name}")
     options, notes = options or FileOptions(), list[str]()
     _check_size(len(content), limits.FILE_BYTES, f"{name} has")
     labels: dict[str, dict[str, str]] = {}
