@@ -5,14 +5,12 @@ from html.parser import HTMLParser
 from xml.etree import ElementTree
 
 import networkx as nx
-import numpy as np
 import openpyxl
 import pandas as pd
 import pytest
 
 from tests.helpers import CODES, patients
 from tsla_core import InputError, Roles, Run, Settings, View, read
-from tsla_core.analysis.masking import HIDDEN, SMALL, mask_cases
 from tsla_core.exports.writing import write_all
 
 MARKUP, FORMULA = "<img src=x onerror=alert(1)></script>$\\frac$ & *b*", "=1+1"
@@ -94,11 +92,6 @@ def test_the_report_holds_every_part_and_this_runs_settings(tmp_path):
     rows = pd.read_csv(tmp_path / "patient_features.csv", dtype={"id": str})
     has = patients().filter(like="dx").apply(lambda column: column.str.startswith("F31")).any(axis=1)
     assert rows["F31"].tolist() == has.tolist() and rows["id"].tolist() == patients()["id"].tolist()
-
-
-def test_masking_hides_few_patients_cases_and_controls():
-    patients, cases = np.array([[5, 0], [40, 0], [40, 10], [40, 11], [40, 30], [40, 40]]).T
-    assert mask_cases(patients, cases).tolist() == [SMALL, 0, SMALL, 11, HIDDEN, 40]
 
 
 def test_no_export_holds_a_count_under_eleven_when_masked(demo, tmp_path):

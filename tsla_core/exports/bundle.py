@@ -3,20 +3,24 @@
 from dataclasses import dataclass, field
 from functools import cached_property
 
-import numpy as np
 import pandas as pd
 
-from tsla_core.analysis.masking import mask_cases, mask_counts, masked
+from tsla_core.analysis.masking import mask_of, masked
 from tsla_core.analysis.result import Result
 from tsla_core.analysis.settings import Settings
 from tsla_core.analysis.validation.heldout import Validation
 from tsla_core.analysis.validation.tuning import Tuning
+from tsla_core.exports.audit import audit_tables
+from tsla_core.figures import wording
 from tsla_core.figures.layout import lay_out
 from tsla_core.figures.scene import Scene
-from tsla_core.figures.tables import counts
 from tsla_core.figures.view import View
-from tsla_core.intake.audit import prevalence_by_category
 from tsla_core.intake.build import Intake
+
+UNADJUSTED = (
+    "With no covariates, a factor's estimate and interval are close to its crude ones, and may give its "
+    "masked counts away. Drop the factors with masked counts, or adjust for a covariate."
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,37 +48,16 @@ class Bundle:
                 "Warnings about the data are left out while counts are masked. Read them without masking."
             ]
         notes = self.result.refit.notes if self.result.refit else ()
-        return [*reading, *self.result.warnings, *notes, *(self.tuning.warnings if self.tuning else ())]
+        tuning = self.tuning.warnings if self.tuning else ()
+        return [*reading, *self.result.warnings, *notes, *tuning, *[UNADJUSTED] * self._hints_at_counts()]
+
+    def _hints_at_counts(self) -> bool:
+        features = self.result.pattern.features
+        hidden = any(min(feature.n_patients, feature.n_cases or 0) < 0 for feature in features)
+        return hidden and not wording.covariate_names(self.result)
 
     @cached_property
     def audit_tables(self) -> dict[str, pd.DataFrame]:
         if self.intake is None:
             return {}
-        audit = self.intake.audit
-        flow, codes, prevalence = (
-            audit.flow_table(),
-            audit.code_table(),
-            prevalence_by_category(self.intake.cohort),
-        )
-        if not self.view.masked:
-            return {
-                "flow": flow,
-                "codes": codes,
-                "prevalence": prevalence,
-                "notes": pd.DataFrame({"note": audit.notes}),
-            }
-        for table in (flow, codes):
-            table["count"] = counts(mask_counts(table["count"].to_numpy()).tolist())
-        patients = prevalence["n_patients"].to_numpy()
-        if "n_cases" in prevalence:
-            cases = mask_cases(patients, prevalence["n_cases"].to_numpy())
-            prevalence.loc[cases < 0, ["in_cases", "in_controls"]] = np.nan
-            prevalence["n_cases"] = counts(cases.tolist())
-        prevalence.loc[mask_counts(patients) < 0, "prevalence"] = np.nan
-        prevalence["n_patients"] = counts(mask_counts(patients).tolist())
-        # Sorted by name, since their order would rank the masked counts.
-        by_name = {
-            "codes": codes.sort_values(["action", "written"]),
-            "prevalence": prevalence.sort_values("category"),
-        }
-        return {"flow": flow, **by_name}
+        return audit_tables(self.intake, mask_of(self.unmasked) if self.view.masked else None)

@@ -76,6 +76,14 @@ class Line:
 
 
 @dataclass(frozen=True)
+class Area:
+    """A filled polygon, which lies under the lines."""
+
+    points: tuple[tuple[float, float], ...]
+    colour: str
+
+
+@dataclass(frozen=True)
 class Target:
     """A row that answers the pointer."""
 
@@ -97,6 +105,7 @@ class Scene:
     targets: list[Target] = field(default_factory=list)
     width: float = WIDTH
     head: float = 0.0  # the header's height
+    areas: list[Area] = field(default_factory=list)
 
 
 @lru_cache(maxsize=4096)
