@@ -78,6 +78,10 @@ class Cohort:
         """The hierarchy's node for each column of x."""
         return np.array([self.hierarchy.index[code] for code in self.codes], dtype=np.int32)
 
+    def unmatched(self) -> "Cohort":
+        """The same rows as one sample, as the penalised fit takes them."""
+        return replace(self, matched_set=None, person=None, population=None)
+
     def take(self, rows: Ints) -> "Cohort":
         """These rows (numbers, which may repeat), with the same columns and hierarchy."""
         per_row = {name: getattr(self, name) for name in _PER_ROW}

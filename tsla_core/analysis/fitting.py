@@ -1,94 +1,287 @@
 """From a cohort and settings to a result."""
 
-from dataclasses import dataclass
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from tsla_core.analysis.findings import advice, penalised
+from tsla_core.analysis.findings.edits import apply_edits
+from tsla_core.analysis.findings.finder import Finder, Findings
+from tsla_core.analysis.findings.ground import Ground
+from tsla_core.analysis.findings.noise import NoiseLevel
+from tsla_core.analysis.findings.table import factors_of, outline_from
 from tsla_core.analysis.findings.tidy import tidy
+from tsla_core.analysis.inference.adjustment import Adjustment, adjustment_of, as_analysed
+from tsla_core.analysis.inference.factor_fit import FactorFit, NoRefit, fit_factors
+from tsla_core.analysis.inference.model import FactorModel, factor_model
 from tsla_core.analysis.inference.refit import refit
-from tsla_core.analysis.result import Reading, Result
+from tsla_core.analysis.parallel import ONE, Workers
+from tsla_core.analysis.result import Advice, Factor, Noise, Reading, Refit, Result
 from tsla_core.analysis.settings import Settings
 from tsla_core.analysis.validation.folds import split
 from tsla_core.cohort import Cohort
-from tsla_core.errors import counted
-from tsla_core.model.pattern import Pattern, make_pattern
-from tsla_core.model.problem import Problem, prepare
+from tsla_core.errors import InputError, counted
+from tsla_core.memo import Memo
+from tsla_core.model.outline import Outline, pattern_of
+from tsla_core.model.pattern import Pattern
+from tsla_core.model.predict import Predictor, predictor_of
+from tsla_core.model.problem import Problem, prepare, screen
 from tsla_core.model.solver import Fit
-from tsla_core.model.tree import Tree, count_patients
+from tsla_core.model.tree import Tree, count_patients, grow_tree
 from tsla_core.progress import Progress, silent, stage
+
+BELOW_NOISE = "λ is below the noise level, so chance alone could give some of these factors."
 
 
 @dataclass(frozen=True, eq=False)
+class _Chosen:
+    """A pattern before any edit, on the tree with the whole cohort's counts."""
+
+    pattern: Pattern
+    fit: Fit | None = None
+    findings: Findings | None = None
+    warnings: tuple[str, ...] = ()
+
+
 class Study:
-    """A cohort, expanded once. With confirmed intervals, the problem sees only one half of it."""
+    """A cohort, and all that its positions share, each part made when it is first needed.
 
-    cohort: Cohort
-    problem: Problem
-    estimating: Cohort
-    tree: Tree  # the problem's, with the whole cohort's counts
+    With confirmed intervals, one half chooses the pattern and the other estimates it. Equal settings give
+    equal numbers, whatever came before, and threads may share a study.
+    """
 
-    def lam(self, settings: Settings) -> float:
+    def __init__(self, cohort: Cohort, settings: Settings, workers: Workers) -> None:
+        self._settings, self._workers, self._parts, self._chosen = settings, workers, Memo(), Memo(8)
+        self.cohort = self.choosing = self.estimating = as_analysed(cohort, settings)
+        if settings.confirmed:
+            halves = (_with_columns_of(cohort, half) for half in split(cohort, 2, settings.seed)[0])
+            self.choosing, self.estimating = (as_analysed(half, settings) for half in halves)
+        has_time = cohort.time is not None or cohort.exposure is not None
+        if np.ptp(self.choosing.y) == 0 and not (has_time and self.choosing.y[0]):
+            raise InputError(f"All {cohort.n:,} patients have the same '{cohort.outcome}', so nothing can be fitted.")
+        self._used = screen(self.choosing, settings.options)
+
+    @property
+    def problem(self) -> Problem:
+        return self._parts.get("problem", lambda: prepare(self.choosing, self._settings.options))
+
+    @property
+    def tree(self) -> Tree:
+        """That of the patients who choose, with the whole cohort's counts."""
+        if self.choosing is self.cohort:
+            return self._own_tree
+        return self._parts.get("counted tree", lambda: count_patients(self._own_tree, self.cohort)[0])
+
+    def lam(self, settings: Settings, progress: Progress = silent) -> float:
+        if settings.lam is None and settings.noise_ratio is not None:
+            return settings.noise_ratio * self.noise_lambda(settings.alpha, progress)
         return settings.lam or settings.lambda_ratio * self.problem.lambda_max(settings.alpha)
 
-    def analyse(self, settings: Settings, progress: Progress = silent) -> tuple[Fit, Result]:
-        """Every fit starts from zero, so that equal settings give equal numbers, whatever came before."""
-        problem, cohort = self.problem, self.cohort
-        fit = problem.fit(settings.alpha, self.lam(settings), progress=stage(progress, 0, 0.4))
-        pattern = read_pattern(problem, fit, settings.reading, stage(progress, 0.4, 0.7))
-        confirmed = self.estimating is not cohort
-        estimates = refit(pattern, self.estimating, confirmed, stage(progress, 0.7, 1))
-        if confirmed or settings.reading == "tidy":
-            effect = np.zeros(len(self.tree))
-            for feature in pattern.features:
-                refitted = estimates.features.get(feature.head) if settings.reading == "tidy" else None
-                effect[feature.head] = (refitted and refitted.value) or feature.effect
-            pattern = make_pattern(self.tree, pattern.is_open, effect, cohort.x, cohort.y)
-        warnings = problem.warnings
-        if unused := len(cohort.codes) - int(self.tree.is_leaf.sum()):
-            where = "in the half that chose the pattern" if confirmed else "for the prevalence screen"
-            warnings += (
-                f"Not in the tree or in any factor: {counted(unused, 'code')}, absent or too rare {where}.",
-            )
-        if not fit.converged:
-            warnings += (
-                f"The solver did not converge: its objective may be up to {fit.gap:.1e} (relative) above the "
-                "optimum, so the pattern and the penalised values may be inexact.",
-            )
-        redundant = problem.solver.redundant
-        return fit, Result(
+    def noise_lambda(self, alpha: float, progress: Progress = silent) -> float:
+        """The λ at which the penalised fit is empty in 95% of null cohorts."""
+        problem, seed = self.problem, self._settings.seed
+        gradients = self._parts.get(
+            "gradients", lambda: penalised.null_gradients(problem, seed, self._workers, progress), progress
+        )
+        return self._parts.get(("noise", alpha), lambda: problem.noise_lambda(alpha, gradients), progress)
+
+    def pattern(self, settings: Settings, progress: Progress = silent) -> Pattern:
+        """The pattern that `analyse` shows, without its refit."""
+        pattern = self._choose(settings, progress).pattern
+        return apply_edits(pattern, settings.edits, self.cohort)[0] if settings.edits else pattern
+
+    def analyse(self, settings: Settings, progress: Progress = silent) -> tuple[Fit | None, Result]:
+        chosen, cohort = self._choose(settings, stage(progress, 0, 0.7)), self.cohort
+        pattern, fit, findings, warnings = chosen.pattern, chosen.fit, chosen.findings, chosen.warnings
+        estimates = unedited = self._refit(pattern, settings, stage(progress, 0.7, 0.9))
+        made, added = list[str](), None
+        if settings.edits:
+            edited, made, skipped = apply_edits(pattern, settings.edits, cohort)
+            warnings += tuple(skipped)
+            if made:
+                pattern = edited.with_effects({f.head: f.effect for f in pattern.features})
+                estimates = self._refit(pattern, settings, stage(progress, 0.9, 1))
+            if made and estimates.deviance is not None and unedited.deviance is not None:
+                added = estimates.deviance - unedited.deviance
+        noise = findings.noise if findings else self._noise_of(fit, settings, stage(progress, 0.9, 1))
+        result = Result(
             pattern=pattern,
-            reading=settings.reading,
+            reading=settings.origin,
             family=cohort.family,
             outcome=cohort.outcome,
             n_patients=cohort.n,
             n_cases=cohort.n_cases,
-            alpha=fit.alpha,
-            lam=fit.lam,
-            lambda_max=problem.lambda_max(fit.alpha),
-            objective=fit.objective,
-            converged=fit.converged,
-            covariate_effects={
-                name: float(fit.covariate_effects[j])
-                for j, name in enumerate(cohort.z_names)
-                if j not in redundant
-            },
+            alpha=settings.alpha,
+            lam=fit.lam if fit else None,
+            lambda_max=self.problem.lambda_max(fit.alpha) if fit else None,
+            objective=fit.objective if fit else None,
+            converged=fit.converged if fit else True,
+            covariate_effects=self._covariate_effects(fit if not made else None, estimates),
             refit=estimates,
             matched=cohort.matched_set is not None,
             synthetic=cohort.synthetic,
-            warnings=warnings,
+            warnings=warnings + self._warnings(settings, fit),
+            noise=noise,
+            findings=findings.judged(pattern, estimates) if findings else {},
+            cautions=cohort.cautions + (BELOW_NOISE,) * bool(noise and noise.ratio < 1 and pattern.features),
+            advice=self._advice(settings, progress),
+            n_people=cohort.n_people if cohort.matched_set is None and cohort.n_people < cohort.n else None,
+            weighted=cohort.weight is not None,
+            edits=tuple(made),
+            edit_deviance=added,
+            factors=settings.pattern,
         )
+        if not result.is_penalised:
+            values = {head: estimate.value for head, estimate in estimates.features.items()}
+            result = replace(result, pattern=pattern.with_effects(values))
+        return fit, result
+
+    def factor_fit(self, result: Result) -> FactorFit:
+        """The result's refit, with the patients' rows."""
+        return self._factor_fit(result.pattern, result.reading in ("findings", "pattern"))
+
+    def model(self, fit: Fit | None, result: Result) -> Predictor | FactorModel:
+        """What is validated, saved and scored. As released, the tidy pattern predicts by its penalised fit."""
+        if fit is not None and not result.edits:
+            return predictor_of(self.problem, fit)
+        return self._model(result.pattern, self.factor_fit(result), () if result.edits else result.factors)
+
+    def factor_models(self, settings: Settings, counts: Sequence[int], progress: Progress = silent) -> list[FactorModel]:
+        """The best findings with at most each number of factors. With 0, the covariates stand alone."""
+        nothing, models = pattern_of(self.tree, Outline(np.full(len(self.tree), -1)), self.cohort), []
+        for step, count in enumerate(counts):
+            share = stage(progress, step / len(counts), (step + 1) / len(counts))
+            best = replace(settings, pattern=(), edits=(), factors=count or 1)
+            pattern = self.pattern(best, share) if count else nothing
+            models.append(self._model(pattern, self._factor_fit(pattern, True), ()))
+        return models
+
+    @property
+    def _own_tree(self) -> Tree:
+        def make() -> Tree:
+            return self.problem.tree if "problem" in self._parts else grow_tree(self.choosing, self._used)[0]
+
+        return self._parts.get("tree", make)
+
+    def _adjustment(self, cohort: Cohort, is_own: bool) -> Adjustment:
+        """Findings and a user's own factors have splines; what a penalised fit chose has its straight lines."""
+        splines = is_own and not self._settings.linear_covariates
+        return self._parts.get(("adjustment", id(cohort), splines), lambda: adjustment_of(cohort, splines))
+
+    def _ground(self, is_own: bool) -> Ground:
+        cohort = self.choosing
+        return self._parts.get(("ground", is_own), lambda: Ground(cohort, self._own_tree, self._adjustment(cohort, is_own)))
+
+    def _finder(self, progress: Progress) -> Finder:
+        def make() -> Finder:
+            progress(0, "Finding the noise level")
+            ground = self._ground(True)
+            return Finder(ground, NoiseLevel(ground, self._settings.seed, self._workers, progress))
+
+        return self._parts.get("finder", make, progress)
+
+    def _choose(self, settings: Settings, progress: Progress) -> _Chosen:
+        def make() -> _Chosen:
+            if settings.pattern:
+                outline, notes = outline_from(settings.pattern, self.tree, self.cohort)
+                return _Chosen(pattern_of(self.tree, outline, self.cohort), warnings=tuple(notes))
+            if settings.needs_fit:
+                problem, lam = self.problem, self.lam(settings, stage(progress, 0, 0.2))
+                fit = problem.fit(settings.alpha, lam, progress=stage(progress, 0.2, 0.6))
+                ground = self._ground(False) if settings.reading == "tidy" else None
+                pattern = read_pattern(problem, fit, settings.reading, stage(progress, 0.6, 1), ground)
+                return _Chosen(self._recounted(pattern), fit, warnings=problem.warnings)
+            finder, rest = self._finder(stage(progress, 0, 0.4)), stage(progress, 0.4, 1)
+            if settings.factors:
+                findings = finder.best(settings.alpha, settings.factors, rest)
+            else:
+                findings = finder.at(settings.alpha, settings.noise_ratio or 1.0, rest)
+            return _Chosen(self._recounted(findings.pattern), findings=findings)
+
+        return self._chosen.get(replace(settings, edits=()), make, progress)
+
+    def _recounted(self, pattern: Pattern) -> Pattern:
+        return pattern if self.choosing is self.cohort else pattern.recounted(self.tree, self.cohort.x, self.cohort.y)
+
+    def _refit(self, pattern: Pattern, settings: Settings, progress: Progress) -> Refit:
+        cohort, is_own = self.estimating, not settings.needs_fit
+        estimates = refit(pattern, cohort, self._adjustment(cohort, is_own), progress, robust=is_own, is_near=True)
+        return replace(estimates, confirmed=settings.confirmed)
+
+    def _factor_fit(self, pattern: Pattern, is_own: bool) -> FactorFit:
+        try:
+            return fit_factors(pattern, self.estimating, self._adjustment(self.estimating, is_own), is_near=True)
+        except NoRefit as reason:
+            raise InputError(str(reason)) from None
+
+    def _model(self, pattern: Pattern, fit: FactorFit, own: tuple[Factor, ...]) -> FactorModel:
+        """A user's own words reach further than the nodes that they came to in this cohort."""
+        head_of = {feature.name: feature.head for feature in pattern.features}
+        factors = [(factor, head_of.get(factor.name, -1)) for factor in own]
+        factors = factors or list(zip(factors_of(pattern), pattern.feature_at, strict=True))
+        known = None
+        if self._settings.options.min_prevalence > 0:
+            known = tuple(code for code, used in zip(self.cohort.codes, self._used, strict=True) if used)
+        return factor_model(fit, self.estimating, factors, known)
+
+    def _noise_of(self, fit: Fit | None, settings: Settings, progress: Progress) -> Noise | None:
+        if fit is None:
+            return None
+        is_given = settings.lam is None and settings.noise_ratio is not None
+        ratio = settings.noise_ratio if is_given else fit.lam / self.noise_lambda(fit.alpha, progress)
+        return Noise(ratio or 1.0, penalised.N_DRAWS)
+
+    def _covariate_effects(self, fit: Fit | None, estimates: Refit) -> dict[str, float]:
+        if fit is None:
+            return {name: estimate.value for name, estimate in estimates.covariates.items()}
+        pairs, redundant = zip(self.cohort.z_names, fit.covariate_effects.tolist(), strict=True), self.problem.solver.redundant
+        return {name: effect for j, (name, effect) in enumerate(pairs) if j not in redundant}
+
+    def _advice(self, settings: Settings, progress: Progress) -> tuple[Advice, ...]:
+        def about_count() -> tuple[Advice, ...]:
+            opening = replace(settings, auto=True, alpha=0.5, noise_ratio=None, factors=None)
+            findings = self._choose(opening, progress).findings
+            null, splines = self._ground(True).null, not settings.linear_covariates
+            return advice.about_code_count(self.choosing, null, findings, splines) if findings else ()
+
+        skew = self._parts.get("skew", lambda: advice.about_skew(self.cohort))
+        return skew + (self._parts.get("count", about_count, progress) if settings.origin == "findings" else ())
+
+    def _warnings(self, settings: Settings, fit: Fit | None) -> tuple[str, ...]:
+        warnings = []
+        if unused := int((~self._used).sum()):
+            where = "in the half that chose the pattern" if settings.confirmed else "for the prevalence screen"
+            warnings.append(f"Not in the tree or in any factor: {counted(unused, 'code')}, absent or too rare {where}.")
+        if fit is None and settings.options.class_weights is not None:
+            warnings.append("Class weights apply to the penalised fit alone, so they play no part here.")
+        if fit is not None and not fit.converged:
+            warnings.append(
+                f"The solver did not converge: its objective may be up to {fit.gap:.1e} (relative) above the "
+                "optimum, so the pattern and the penalised values may be inexact."
+            )
+        return tuple(warnings)
 
 
-def prepare_study(cohort: Cohort, settings: Settings) -> Study:
-    """Of the settings, this depends on `options`, `confirmed` and, if confirmed, `seed`."""
-    if not settings.confirmed:
-        problem = prepare(cohort, settings.options)
-        return Study(cohort, problem, cohort, problem.tree)
-    choosing, estimating = split(cohort, 2, settings.seed)[0]
-    problem = prepare(choosing, settings.options)
-    return Study(cohort, problem, estimating, count_patients(problem.tree, cohort)[0])
+def prepare_study(cohort: Cohort, settings: Settings, workers: Workers = ONE) -> Study:
+    """It serves all settings with the same `study_key`. `workers` make the noise level's draws."""
+    return Study(cohort, settings, workers)
 
 
-def read_pattern(problem: Problem, fit: Fit, reading: Reading, progress: Progress = silent) -> Pattern:
+def study_key(settings: Settings) -> Hashable:
+    s = settings
+    return s.options, s.confirmed, s.seed, s.linear_covariates, s.adjust_code_count, s.log_outcome
+
+
+def read_pattern(
+    problem: Problem, fit: Fit, reading: Reading, progress: Progress = silent, ground: Ground | None = None
+) -> Pattern:
     pattern = problem.read(fit, threshold=reading != "exact")
-    return tidy(pattern, problem.cohort, progress) if reading == "tidy" else pattern
+    return tidy(pattern, problem.cohort, progress, ground) if reading == "tidy" else pattern
+
+
+def _with_columns_of(cohort: Cohort, part: Cohort) -> Cohort:
+    """A part that was sampled afresh may have codes that the cohort lacks."""
+    if len(part.codes) == len(cohort.codes):
+        return part
+    return replace(part, x=part.x[:, : len(cohort.codes)], codes=cohort.codes, hierarchy=cohort.hierarchy)

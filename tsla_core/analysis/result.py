@@ -9,6 +9,7 @@ from tsla_core.cohort import FamilyName
 from tsla_core.families import family_of
 from tsla_core.families.base import Family, Method
 from tsla_core.model.pattern import Pattern
+from tsla_core.typed import check_fields
 
 Reading = Literal["threshold", "exact", "tidy"]
 """How a penalised fit is read: by the paper's threshold, from every non-zero group, or tidied by BIC."""
@@ -18,6 +19,18 @@ Origin = Literal["threshold", "exact", "tidy", "findings", "pattern"]
 
 Errors = Literal["model", "robust", "patients", "clusters", "survey"]
 """Where the standard errors come from: the model, or a sandwich over rows, patients, clusters or a design."""
+
+
+@dataclass(frozen=True)
+class Factor:
+    """A row of a pattern's table. `codes` are codes, branches or ranges; those after the word
+    "except" are left out."""
+
+    name: str
+    codes: tuple[str, ...]
+
+    def __post_init__(self) -> None:
+        check_fields(self)
 
 
 @dataclass(frozen=True)
@@ -128,6 +141,7 @@ class Result:
     weighted: bool = False  # estimates are weighted, and counts are not
     edits: tuple[str, ...] = ()  # each edit by hand, in words
     edit_deviance: float | None = None  # what the edits add to the deviance; above 0, the fit is worse
+    factors: tuple[Factor, ...] = ()  # the user's own pattern, as it was written
 
     @property
     def kind(self) -> Family:
@@ -139,7 +153,7 @@ class Result:
 
     @property
     def is_penalised(self) -> bool:
-        """Are the effects, and the model that is saved and scored, those of the penalised fit?"""
+        """Are the features' effects those of the penalised fit?"""
         return self.reading in ("threshold", "exact") and not self.edits
 
     def shown(self, head: int) -> Estimate | None:

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 from math import isfinite
 from typing import Literal
 
-from tsla_core.analysis.result import Origin, Reading
+from tsla_core.analysis.result import Factor, Origin, Reading
 from tsla_core.errors import InputError
 from tsla_core.model.options import ModelOptions
 from tsla_core.typed import check_fields
@@ -15,18 +15,7 @@ RATIOS = tuple(10 ** (-step / 20) for step in range(61))
 
 NOISE_RATIOS = tuple(10 ** (-step / 20) for step in range(-20, 21))
 """The λ slider: λ over the noise level's λ. The findings end at LOWEST_FOR_FINDINGS."""
-LOWEST_FOR_FINDINGS = 0.44
-
-
-@dataclass(frozen=True)
-class Factor:
-    """A row of a pattern's table. `codes` are codes, branches or ranges."""
-
-    name: str
-    codes: tuple[str, ...]
-
-    def __post_init__(self) -> None:
-        check_fields(self)
+LOWEST_FOR_FINDINGS = 0.56
 
 
 @dataclass(frozen=True)
@@ -95,6 +84,11 @@ class Settings:
         for name, value in (("λ", self.lam), *ratios):
             if value is not None and not (isfinite(value) and value > 0):
                 raise InputError(f"{name} is a number above 0, not {value}.")
+        if self.origin == "findings" and not self.factors and (self.noise_ratio or 1) < LOWEST_FOR_FINDINGS:
+            raise InputError(
+                f"For findings the noise ratio is {LOWEST_FOR_FINDINGS} or more, not {self.noise_ratio:g}: below "
+                "that nearly all new factors are chance. Ask for a number of factors instead."
+            )
         if self.factors is not None and self.factors < 1:
             raise InputError(f"The number of factors is 1 or more, not {self.factors}.")
         if self.seed < 0:

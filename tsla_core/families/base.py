@@ -11,7 +11,7 @@ from scipy import sparse
 
 from tsla_core.arrays import Floats, Ints
 from tsla_core.cohort import Cohort, FamilyName
-from tsla_core.families.design import Regressors
+from tsla_core.families.design import Regressors, summing
 
 Method = Literal["firth", "logistic", "least squares", "conditional logistic", "cox", "poisson"]
 """How a pattern was refitted. "firth" occurs only in analyses saved in format 1."""
@@ -29,7 +29,7 @@ class Local:
     value: float  # the weighted log-likelihood
     eta: Floats
     expected: Floats
-    variance: Floats  # −∂²/∂η², leaving out what the rows of a set or a risk set share
+    variance: Floats  # −∂²/∂η² of that row's η alone; for Cox, as if its risk sets were large
     scale: float = 1.0  # ∂/∂η is scale × (observed − expected)
 
 
@@ -79,12 +79,16 @@ class Likelihood(ABC):
         return self.weight * local.variance
 
     def information(self, design: Regressors, local: Local) -> Floats:
+        return self.near_information(design, local)
+
+    def near_information(self, design: Regressors, local: Local) -> Floats:
+        """Good enough to rank the search's moves, where the exact one is costly."""
         curvature = self.curvature(local)
         return design.gram(curvature) if self.sets is None else design.within_sets(self.sets, curvature)
 
-    def scores(self, values: Floats, local: Local) -> Floats:
-        """Each row's share of the score, for each column of regressors' values."""
-        return self.residual(local)[:, None] * values
+    def group_scores(self, design: Regressors, local: Local, groups: Ints) -> Floats | sparse.csr_array:
+        """Groups × regressors: each group's share of the score. A group holds whole matched sets."""
+        return design.summed(summing(groups, self.residual(local)))
 
 
 @dataclass(frozen=True)

@@ -82,11 +82,10 @@ class Conditional(Logistic):
         total = np.bincount(self.sets, odds)
         value = (self.weight * self.y) @ eta - self._set_weight @ (np.log(total) + top)
         share = odds / total[self.sets]
-        return Local(float(value), eta, share, share)
+        return Local(float(value), eta, share, share * (1 - share))
 
-    def scores(self, values: Floats, local: Local) -> Floats:
-        means = summing(self.sets, local.expected) @ values
-        return (self.weight * self.y)[:, None] * (values - means[self.sets])
+    def curvature(self, local: Local) -> Floats:
+        return self.weight * local.expected
 
     def draws(self, local: Local) -> Draw:
         reached = np.cumsum(local.expected[self._order])  # each set adds 1

@@ -1,5 +1,7 @@
 """Time to an event: Cox's partial likelihood, with Efron's ties, delayed entry and stratified baselines."""
 
+from itertools import chain
+
 import numpy as np
 import pandas as pd
 from scipy import sparse
@@ -107,7 +109,14 @@ class Cox(Counting):
         means *= np.sqrt(self.event_weight)[:, None]
         return design.gram(self.curvature(local)) - means.T @ means
 
+    def group_scores(self, design: Regressors, local: Local, groups: Ints) -> Floats:
+        adding, x = summing(groups, np.ones(len(groups))).tocsr(), design.x.tocsc()
+        width = max(1, _CELLS_AT_ONCE // len(groups))
+        blocks = (x[:, start : start + width].toarray() for start in range(0, x.shape[1], width))
+        return np.hstack([adding @ self.scores(values, local) for values in chain([design.z], blocks)])
+
     def scores(self, values: Floats, local: Local) -> Floats:
+        """Each row's share of the score, for each column of regressors' values."""
         risk, (hazard, total) = self.risk_sets, self.hazards(local.eta)
         means = self.means(values, local.eta)
         scores = (self.y - local.expected)[:, None] * values

@@ -7,15 +7,47 @@ from tsla_core.arrays import Floats, Ints
 from tsla_core.model.kernels import moments
 
 
+class Rows:
+    """A 0/1 matrix by rows, in the kernels' types."""
+
+    def __init__(self, indptr: Ints, indices: Ints, width: int) -> None:
+        self.indptr, self.indices = indptr.astype(np.int64, copy=False), indices.astype(np.int32, copy=False)
+        self.width = width
+
+    @staticmethod
+    def of(x: sparse.sparray) -> "Rows":
+        x = sparse.csr_array(x)
+        return Rows(x.indptr, x.indices, x.shape[1])
+
+    def matrix(self) -> sparse.csr_array:
+        indptr = self.indptr.astype(np.int32) if len(self.indices) < 2**31 else self.indptr
+        shape = len(indptr) - 1, self.width
+        return sparse.csr_array((np.ones(len(self.indices)), self.indices, indptr), shape=shape)
+
+    def merged(self, place: Ints, width: int) -> "Rows":
+        """Column k is the "or" of the columns whose place is k. A place of -1 is none."""
+        return Rows(*moments.pick(self.indptr, self.indices, place.astype(np.int32), width), width)
+
+    def sums(self, values: Floats) -> Floats:
+        """Columns × k: the sums of rows × k values over each column's rows."""
+        out = np.zeros((self.width, values.shape[1]), values.dtype)
+        moments.sums(self.indptr, self.indices, np.ascontiguousarray(values), out)
+        return out
+
+
 class Regressors:
     """The design [z, x]. Coefficients stand in that order."""
 
-    def __init__(self, z: Floats, x: sparse.sparray) -> None:
-        self.z = np.ascontiguousarray(z, np.float64)
-        self.x = sparse.csr_array(x, dtype=np.float64)
-        self.x.sort_indices()
-        self.q, self.size = z.shape[1], z.shape[1] + x.shape[1]
-        self._rows = self.z, self.x.indptr.astype(np.int64), self.x.indices.astype(np.int32, copy=False)
+    def __init__(self, z: Floats, rows: Rows) -> None:
+        self.z, self.rows = np.ascontiguousarray(z, np.float64), rows
+        self.q, self.size = z.shape[1], z.shape[1] + rows.width
+        self._x: sparse.csr_array | None = None
+
+    @property
+    def x(self) -> sparse.csr_array:
+        if self._x is None:
+            self._x = self.rows.matrix()
+        return self._x
 
     def times(self, coefficients: Floats) -> Floats:
         return self.z @ coefficients[: self.q] + self.x @ coefficients[self.q :]
@@ -24,20 +56,28 @@ class Regressors:
         return np.concatenate([rows @ self.z, self.x.T @ rows])
 
     def gram(self, weight: Floats) -> Floats:
-        lower = moments.gram(*self._rows, self.x.shape[1], weight)
-        return lower + np.tril(lower, -1).T
-
-    def quadratic_forms(self, matrix: Floats) -> Floats:
-        return moments.quadratic_forms(*self._rows, np.ascontiguousarray(matrix))
+        width = self.rows.width
+        cross, pairs = np.zeros((width, self.q)), np.zeros((width, width))
+        moments.gram(self.z, self.rows.indptr, self.rows.indices, weight, cross, pairs)
+        pairs += pairs.T
+        pairs[np.diag_indices(width)] /= 2
+        return np.block([[(self.z.T * weight) @ self.z, cross.T], [cross, pairs]])
 
     def summed(self, summing: sparse.sparray) -> sparse.csr_array:
         """summing @ [z, x]"""
+        summing = sparse.csr_array(summing)
         return sparse.hstack([sparse.csr_array(summing @ self.z), summing @ self.x], format="csr")
 
     def within_sets(self, sets: Ints, weight: Floats) -> Floats:
         """The weighted Gram matrix about each set's weighted mean."""
         means = self.summed(centring(sets, weight))
         return self.gram(weight) - (means.T @ means).toarray()
+
+    def keeping(self, columns: Ints) -> "Regressors":
+        """These columns, which must be in order."""
+        features, place = columns[columns >= self.q] - self.q, np.full(self.rows.width, -1)
+        place[features] = np.arange(len(features))
+        return Regressors(self.z[:, columns[columns < self.q]], self.rows.merged(place, len(features)))
 
 
 def summing(groups: Ints, weight: Floats, size: int | None = None) -> sparse.csc_array:

@@ -20,7 +20,7 @@ def prior_curvature(value: Floats) -> Floats:
     return (1 - np.tanh(value / 2) ** 2) / 4
 
 
-def modes(derivatives: Callable[[Floats], tuple[Floats, Floats]], size: int) -> tuple[Floats, Floats]:
+def modes(derivatives: Callable[[Floats], tuple[Floats, Floats]], size: int, tolerance: float = 1e-10) -> tuple[Floats, Floats]:
     """Many concave likelihoods of one coefficient each, maximised with the prior; and the errors.
 
     `derivatives` gives their scores and informations. Newton's steps are kept inside a bracket.
@@ -30,7 +30,7 @@ def modes(derivatives: Callable[[Floats], tuple[Floats, Floats]], size: int) -> 
         score, information = derivatives(value)
         score, information = score + prior_slope(value), information + prior_curvature(value)
         step = score / information
-        if not (np.abs(step) > 1e-10).any():
+        if not (np.abs(step) > tolerance).any():
             break
         low, high = np.where(score > 0, value, low), np.where(score < 0, value, high)
         trial = value + np.clip(step, -3, 3)

@@ -1,147 +1,93 @@
-"""Unpenalised regressions on a few dense covariates and many sparse 0/1 features."""
+"""Unpenalised regression in any family, by Newton's method."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 from scipy import linalg
-from scipy.special import expit
 
-from tsla_core.arrays import Floats, Ints
+from tsla_core.arrays import Bools, Floats
+from tsla_core.families.base import Likelihood, Local
 from tsla_core.families.design import Regressors
+from tsla_core.families.prior import log_prior, prior_curvature, prior_slope
 from tsla_core.progress import Progress, silent
 
-Step = Callable[[Floats], tuple[float, Callable[[], tuple[Floats, Floats]]]]
-"""At some coefficients: the value to maximise, and a function that gives its gradient and information."""
+_LONGEST_STEP = 3.0  # in a log ratio
+_ALIASED = 1e-8  # the share of a column's variance that earlier columns must leave
 
 
 @dataclass(frozen=True, eq=False)
 class Fitted:
     coefficients: Floats
-    covariance: Floats
-    converged: bool = True
-    value: float = 0.0  # what was maximised
+    covariance: Floats  # the inverse of the information, the prior's included
+    local: Local
+    value: float  # the log-likelihood and the log prior
+    converged: bool
 
 
-def standardise(z: Floats) -> tuple[Floats, Floats]:
-    """The columns with mean 0 and, unless constant, spread 1; and what they were divided by."""
-    spread = np.where(np.ptp(z, axis=0) > 0, z.std(axis=0), np.inf)
-    return (z - z.mean(axis=0)) / spread, spread
+def maximise(
+    likelihood: Likelihood,
+    design: Regressors,
+    has_prior: Bools,
+    start: Floats,
+    tolerance: float = 1e-12,
+    ridge: Floats | float = 0.0,
+    progress: Progress = silent,
+) -> Fitted:
+    """`has_prior` marks the coefficients with the log-F prior. Steps are halved until the value rises."""
 
+    def at(point: Floats) -> tuple[Local, float]:
+        local = likelihood.at(design.times(point))
+        return local, local.value + float(log_prior(point[has_prior]).sum() - (ridge * point) @ point / 2)
 
-def logistic_likelihood(eta: Floats, y: Floats) -> float:
-    return float(y @ eta - np.maximum(eta, 0).sum() - np.log1p(np.exp(-np.abs(eta))).sum())
-
-
-def least_squares(design: Regressors, y: Floats) -> Fitted:
-    inverse = _inverse(design.gram(np.ones(len(y))))
-    coefficients = inverse @ design.back(y)
-    residual = y - design.times(coefficients)
-    return Fitted(coefficients, inverse * (residual @ residual) / (len(y) - design.size))
-
-
-def firth(design: Regressors, y: Floats, start: Floats, progress: Progress = silent) -> Fitted:
-    """Maximises the log-likelihood plus half the log-determinant of the information."""
-
-    def at(coefficients: Floats) -> tuple[float, Callable[[], tuple[Floats, Floats]]]:
-        eta = design.times(coefficients)
-        p = expit(eta)
-        weight = p * expit(-eta)
-        information = design.gram(weight)
-
-        def derivatives() -> tuple[Floats, Floats]:
-            leverage = weight * design.quadratic_forms(_inverse(information))
-            return design.back(y - p + leverage * (0.5 - p)), design.gram(weight * (1 + leverage))
-
-        sign, log_determinant = np.linalg.slogdet(information)
-        return logistic_likelihood(eta, y) + 0.5 * log_determinant if sign > 0 else -np.inf, derivatives
-
-    coefficients, _, converged, value = _maximise(at, start, 1e-11, progress)
-    p = expit(design.times(coefficients))
-    return Fitted(coefficients, _inverse(design.gram(p * (1 - p))), converged, value)
-
-
-def ridge_logistic(design: Regressors, y: Floats, start: Floats, ridge: float) -> Fitted:
-    """Logistic regression with a slight ridge on all but the first coefficient, to keep them finite."""
-    ridges = np.concatenate([[0.0], np.full(design.size - 1, ridge)])
-
-    def at(coefficients: Floats) -> tuple[float, Callable[[], tuple[Floats, Floats]]]:
-        eta = design.times(coefficients)
-
-        def derivatives() -> tuple[Floats, Floats]:
-            p = expit(eta)
-            return design.back(y - p) - ridges * coefficients, design.gram(p * (1 - p)) + np.diag(ridges)
-
-        return logistic_likelihood(eta, y) - 0.5 * ridges @ coefficients**2, derivatives
-
-    coefficients, information, converged, value = _maximise(at, start, 1e-3, silent)
-    return Fitted(coefficients, _inverse(information), converged, value)
-
-
-def conditional_logistic(design: Regressors, y: Floats, sets: Ints, progress: Progress = silent) -> Fitted:
-    """For sets numbered from 0 up, with one case each."""
-
-    def at(coefficients: Floats) -> tuple[float, Callable[[], tuple[Floats, Floats]]]:
-        eta = design.times(coefficients)
-        top = np.full(sets.max() + 1, -np.inf)
-        np.maximum.at(top, sets, eta)
-        odds = np.exp(eta - top[sets])
-        total = np.bincount(sets, odds)
-        share = odds / total[sets]
-        value = float(y @ eta - (np.log(total) + top).sum())
-        return value, lambda: (
-            design.back(y - share),
-            design.within_sets(sets, share) + 1e-12 * np.eye(design.size),
-        )
-
-    coefficients, information, converged, value = _maximise(at, np.zeros(design.size), 1e-11, progress)
-    return Fitted(coefficients, _inverse(information), converged, value)
-
-
-def _maximise(
-    at: Step, start: Floats, tolerance: float, progress: Progress
-) -> tuple[Floats, Floats, bool, float]:
-    """Newton's method with step halving. Gives the point, the last information, success and the value."""
-    point, (value, derivatives) = start, at(start)
-    for iteration in range(200):
+    point, (local, value) = start, at(start)
+    for iteration in range(100):
         progress(iteration / (iteration + 5), "Estimating the intervals")
-        gradient, information = derivatives()
-        step = np.linalg.solve(information, gradient)
-        if gradient @ step < tolerance:
-            return point + step, information, True, value + 0.5 * float(gradient @ step)
-        step *= min(1.0, 4 / np.abs(step).max())
-        for _ in range(30):
-            trial, derivatives = at(point + step)
-            if trial >= value - 1e-12 * abs(value):
+        gradient = design.back(likelihood.residual(local)) + has_prior * prior_slope(point) - ridge * point
+        information = likelihood.information(design, local)
+        information[np.diag_indices(design.size)] += has_prior * prior_curvature(point) + ridge
+        factor = cholesky(information)
+        step = linalg.cho_solve((factor, True), gradient, check_finite=False) if design.size else gradient
+        if (rise := float(gradient @ step)) < tolerance:
+            return Fitted(point, inverse_from(factor), local, value + rise / 2, True)
+        if likelihood.has_prior:
+            # One rare factor that overshoots must not hold the others back.
+            clipped = np.clip(step, -_LONGEST_STEP, _LONGEST_STEP)
+            is_good = iteration < 8 and gradient @ clipped > 0
+            step = clipped if is_good else step * min(1.0, _LONGEST_STEP / np.abs(step).max())
+        for _ in range(40):
+            trial, reached = at(point + step)
+            if reached >= value - 1e-12 * abs(value):
                 break
-            step /= 2
+            step = step / 2
         else:
             break
-        point, value = point + step, trial
-    return point, information, False, value
+        point, local, value = point + step, trial, reached
+    return Fitted(point, inverse_from(factor), local, value, rise < 1e-6)
 
 
-def _inverse(matrix: Floats) -> Floats:
-    return linalg.cho_solve(
-        linalg.cho_factor(matrix, check_finite=False), np.eye(len(matrix)), check_finite=False
-    )
+def cholesky(information: Floats) -> Floats:
+    """The lower factor. A trace on the diagonal lets through what is singular but for rounding."""
+    diagonal = np.diag(information)
+    for trace in (0.0, 1e-12, 1e-8, 1e-4):
+        padded = information + np.diag(trace * (np.abs(diagonal) + 1)) if trace else information
+        factor, failed = linalg.lapack.dpotrf(padded, lower=True) if len(padded) else (padded, 0)
+        if not failed:
+            return factor
+    raise np.linalg.LinAlgError("The information is not positive definite.")
+
+
+def inverse_from(factor: Floats) -> Floats:
+    lower = linalg.lapack.dpotri(factor, lower=True)[0] if len(factor) else factor
+    return lower + np.tril(lower, -1).T
 
 
 def aliases(gram: Floats) -> dict[int, list[int]]:
     """Each column that follows from earlier ones, with those from which it follows."""
     scale = np.sqrt(np.where(np.diag(gram) > 1e-9, np.diag(gram), np.inf))
     correlation = gram / np.outer(scale, scale)
-    lower, failed = linalg.lapack.dpotrf(correlation, lower=True)
-    if not failed and (np.diag(lower) ** 2 > 1e-9).all():
+    follows = np.diag(cholesky(correlation + 1e-11 * np.eye(len(gram)))) ** 2 < _ALIASED
+    kept, lost = np.flatnonzero(~follows), np.flatnonzero(follows)
+    if not len(lost):
         return {}
-    lower, found = np.zeros_like(correlation), {}
-    kept: list[int] = []
-    for j in range(len(gram)):
-        rest = correlation[j:, j] - lower[j:, :j] @ lower[j, :j]
-        if rest[0] > 1e-9:
-            lower[j:, j] = rest / np.sqrt(rest[0])
-            kept.append(j)
-        else:
-            mix = linalg.solve_triangular(lower[np.ix_(kept, kept)].T, lower[j, kept])
-            found[j] = [k for k, part in zip(kept, mix, strict=True) if abs(part) > 1e-6]
-    return found
+    mixes = np.linalg.solve(correlation[np.ix_(kept, kept)], correlation[np.ix_(kept, lost)])
+    return {int(j): kept[np.abs(mix) > 1e-6].tolist() for j, mix in zip(lost, mixes.T, strict=True)}

@@ -1,7 +1,8 @@
 """Reading a fit: which codes are selected, merged or dropped."""
 
 from collections import Counter
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Literal
 
@@ -10,6 +11,8 @@ from scipy import sparse
 
 from tsla_core.arrays import Bools, Floats, Ints
 from tsla_core.codes.hierarchy import lineage
+from tsla_core.errors import some
+from tsla_core.families.design import Rows
 from tsla_core.model.tree import Tree
 
 Status = Literal["selected", "aggregated", "dropped", "split"]
@@ -26,12 +29,21 @@ class Feature:
     description: str
     leaves: tuple[int, ...]
     codes: tuple[str, ...]
-    effect: float  # a log odds ratio, or a difference in means
+    effect: float  # the log of a ratio, or a difference in means; NaN where there is no estimate
     n_patients: int
     n_cases: int | None
     parts: tuple[int, ...] = ()  # the top nodes, `head` first, of a user's factor that spans branches
     edited: bool = False  # the user made or changed it
     named: bool = False  # `name` is the user's own text
+
+
+@dataclass(frozen=True)
+class Mark:
+    """What a user's hand adds to a feature."""
+
+    parts: tuple[int, ...] = ()
+    edited: bool = False
+    name: str | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,7 +77,7 @@ class Pattern:
     @cached_property
     def above_features(self) -> frozenset[int]:
         """The nodes with a feature's head somewhere below them."""
-        parents = self.tree.parent[list(self.feature_at)]
+        parents = self.tree.parent[[top for f in self.features for top in f.parts or (f.head,)]]
         return frozenset(lineage(self.tree.parent, parents).indices.tolist())
 
     @cached_property
@@ -75,7 +87,23 @@ class Pattern:
 
     def columns(self, x: sparse.csr_array) -> sparse.csc_array:
         """Patients × features, dtype bool, for any rows of the cohort that the tree was grown from."""
-        return _any_of(x, [self.tree.column[list(feature.leaves)] for feature in self.features])
+        return Rows.of(x).merged(self.places(x.shape[1]), len(self.features)).matrix().astype(bool).tocsc()
+
+    def places(self, n_columns: int) -> Ints:
+        """For each column of Cohort.x the number of its feature, or -1."""
+        return _places(self.tree, [feature.leaves for feature in self.features], n_columns)
+
+    def recounted(self, tree: Tree, x: sparse.csr_array, y: Floats) -> "Pattern":
+        """The same features among other patients, whose counts `tree` has."""
+        effect = np.zeros(len(tree))
+        effect[list(self.feature_at)] = [feature.effect for feature in self.features]
+        marks = {f.head: Mark(f.parts, f.edited, f.name if f.named else None) for f in self.features}
+        return assemble(tree, self.is_open, self.head, effect, x, y, marks)
+
+    def with_effects(self, effects: Mapping[int, float]) -> "Pattern":
+        """By head. The other features get NaN."""
+        features = tuple(replace(f, effect=effects.get(f.head, np.nan)) for f in self.features)
+        return replace(self, features=features)
 
 
 def partition(tree: Tree, is_open: Bools) -> Ints:
@@ -99,37 +127,48 @@ def make_pattern(tree: Tree, is_open: Bools, effect: Floats, x: sparse.csr_array
 
     `x` and `y` are the cohort's, and give each feature's counts.
     """
-    head = partition(tree, is_open)
+    return assemble(tree, is_open, partition(tree, is_open), effect, x, y, {})
+
+
+def assemble(
+    tree: Tree, is_open: Bools, head: Ints, effect: Floats, x: sparse.csr_array, y: Floats, marks: Mapping[int, Mark]
+) -> Pattern:
     members: dict[int, list[int]] = {}
     for leaf in np.flatnonzero(tree.is_leaf & (effect[head] != 0)).tolist():
         members.setdefault(int(head[leaf]), []).append(leaf)
     left_out: dict[int, list[str]] = {}
-    for node in np.flatnonzero((head < 0) & (tree.parent >= 0) & (head[tree.parent] >= 0)).tolist():
-        left_out.setdefault(int(head[tree.parent[node]]), []).append(tree.code[node])
+    above = head[tree.parent]
+    for node in np.flatnonzero((head != above) & (tree.parent >= 0) & (above >= 0)).tolist():
+        left_out.setdefault(int(above[node]), []).append(tree.code[node])
 
     # A whole branch has its node's counts, so only the other features need the patients' rows.
-    partial = [node for node in members if node in left_out]
-    rows = _any_of(x, [tree.column[members[node]] for node in partial]) if partial else None
+    partial = [node for node in members if node in left_out or marks.get(node, Mark()).parts]
     n_patients = tree.n_patients.copy()
     n_cases = None if tree.n_cases is None else tree.n_cases.copy()
-    if rows is not None:
-        n_patients[partial] = np.diff(rows.indptr)
+    if partial:
+        rows = Rows.of(x).merged(_places(tree, [members[node] for node in partial], x.shape[1]), len(partial))
+        totals = rows.sums(np.column_stack([np.ones(len(y)), y > 0]))
+        n_patients[partial] = totals[:, 0]
         if n_cases is not None:
-            n_cases[partial] = rows.T @ (y > 0).astype(int)
+            n_cases[partial] = totals[:, 1]
 
-    features = tuple(
-        Feature(
+    def feature(node: int, leaves: list[int], mark: Mark) -> Feature:
+        tops = some((tree.code[part] for part in mark.parts or (node,)), _MOST_NAMED)
+        return Feature(
             head=node,
-            name=_name(tree.code[node], left_out.get(node, [])),
-            description=tree.description[node],
+            name=mark.name or _name(tops if mark.parts else tree.code[node], left_out.get(node, [])),
+            description="" if mark.parts else tree.description[node],
             leaves=tuple(leaves),
             codes=tuple(sorted(tree.plain_code(leaf) for leaf in leaves)),
             effect=float(effect[node]),
             n_patients=int(n_patients[node]),
             n_cases=None if n_cases is None else int(n_cases[node]),
+            parts=mark.parts,
+            edited=mark.edited,
+            named=bool(mark.name),
         )
-        for node, leaves in sorted(members.items())
-    )
+
+    features = tuple(feature(node, leaves, marks.get(node, Mark())) for node, leaves in sorted(members.items()))
     return Pattern(tree, is_open & ~tree.is_leaf, head, features)
 
 
@@ -140,9 +179,9 @@ def _name(code: str, left_out: list[str]) -> str:
     return f"{code}, other than {', '.join(sorted(left_out)[:_MOST_NAMED])}{more}"
 
 
-def _any_of(x: sparse.csr_array, sets: list[Ints]) -> sparse.csc_array:
-    """A column for each set of x's columns: their "or"."""
-    members = np.concatenate([np.empty(0, np.int32), *sets])
-    starts = np.cumsum([0, *map(len, sets)], dtype=np.int32)
-    picker = sparse.csc_array((np.ones(len(members), bool), members, starts), shape=(x.shape[1], len(sets)))
-    return (x @ picker).tocsc()
+def _places(tree: Tree, sets: Sequence[Sequence[int]], n_columns: int) -> Ints:
+    """For each column of Cohort.x the number of the set of leaves that holds it, or -1."""
+    places = np.full(n_columns, -1)
+    for number, leaves in enumerate(sets):
+        places[tree.column[list(leaves)]] = number
+    return places

@@ -14,7 +14,8 @@ from tsla_core.analysis.validation.folds import split
 from tsla_core.analysis.validation.tuning import N_FOLDS, tuned_fit
 from tsla_core.arrays import Bools, Floats
 from tsla_core.cohort import Cohort
-from tsla_core.families import regression
+from tsla_core.families import likelihood_of, regression
+from tsla_core.families.design import Regressors, Rows
 from tsla_core.families.metrics import Ranking
 from tsla_core.model.options import ModelOptions
 from tsla_core.model.tree import Tree
@@ -64,15 +65,15 @@ def _repeat(name: str, seed: int, repetition: int) -> list[tuple[str, str, float
 
 
 def _oracle(scenario: Scenario, train: Cohort, test: Cohort) -> Floats:
-    def design(cohort: Cohort) -> regression.Regressors:
-        features = sparse.csr_array(scenario.true_features(cohort.x))
-        return regression.Regressors(np.column_stack([np.ones(cohort.n), cohort.z]), features)
+    def design(cohort: Cohort) -> Regressors:
+        features = Rows.of(sparse.csr_array(scenario.true_features(cohort.x)))
+        return Regressors(np.column_stack([np.ones(cohort.n), cohort.z]), features)
 
     known = design(train)
     if scenario.family == "binomial":
-        return design(test).times(
-            regression.ridge_logistic(known, train.y, np.zeros(known.size), 1e-4).coefficients
-        )
+        start, ridge = np.zeros(known.size), 1e-4 * (np.arange(known.size) > 0)
+        fitted = regression.maximise(likelihood_of(train), known, start > 0, start, 1e-3, ridge)
+        return design(test).times(fitted.coefficients)
     return design(test).times(np.linalg.lstsq(known.gram(np.ones(train.n)), known.back(train.y))[0])
 
 

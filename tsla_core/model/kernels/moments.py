@@ -1,4 +1,4 @@
-"""What an unpenalised fit needs of a design [z, x] with dense z (n × q) and 0/1 x (CSR, sorted, n × p)."""
+"""Sums over a sparse 0/1 matrix x (CSR, n × p), for the unpenalised fits and the search."""
 
 import numpy as np
 
@@ -7,39 +7,42 @@ from tsla_core.model.kernels.jit import kernel
 
 
 @kernel
-def gram(z: Floats, indptr: Ints, indices: Ints, p: int, weight: Floats) -> Floats:
-    """The lower triangle of [z, x]ᵀ diag(weight) [z, x]."""
-    q = z.shape[1]
-    out = np.zeros((q + p, q + p))
+def gram(z: Floats, indptr: Ints, indices: Ints, weight: Floats, cross: Floats, pairs: Floats) -> None:
+    """With W = diag(weight), adds xᵀWz to `cross` (p × q), and to `pairs` (p × p) a matrix P with
+    xᵀWx = P + Pᵀ − diag(P)."""
     for i in range(len(weight)):
-        for r in range(q):
-            for s in range(r + 1):
-                out[r, s] += weight[i] * z[i, r] * z[i, s]
         for entry in range(indptr[i], indptr[i + 1]):
-            j = q + indices[entry]
-            for s in range(q):
-                out[j, s] += weight[i] * z[i, s]
+            j = indices[entry]
+            for s in range(z.shape[1]):
+                cross[j, s] += weight[i] * z[i, s]
             for other in range(indptr[i], entry + 1):
-                out[j, q + indices[other]] += weight[i]
-    return out
+                pairs[j, indices[other]] += weight[i]
 
 
 @kernel
-def quadratic_forms(z: Floats, indptr: Ints, indices: Ints, matrix: Floats) -> Floats:
-    """For each row d of [z, x], dᵀ matrix d, with a symmetric matrix."""
-    n, q = z.shape
-    out = np.empty(n)
-    for i in range(n):
-        total = 0.0
-        for r in range(q):
-            for s in range(q):
-                total += matrix[r, s] * z[i, r] * z[i, s]
+def sums(indptr: Ints, indices: Ints, values: Floats, out: Floats) -> None:
+    """Adds xᵀ values to `out`: values is n × k, and out p × k."""
+    for i in range(len(indptr) - 1):
+        row = values[i]
         for entry in range(indptr[i], indptr[i + 1]):
-            j = q + indices[entry]
-            total += matrix[j, j]
-            for s in range(q):
-                total += 2 * matrix[j, s] * z[i, s]
-            for other in range(indptr[i], entry):
-                total += 2 * matrix[j, q + indices[other]]
-        out[i] = total
-    return out
+            total = out[indices[entry]]
+            for s in range(len(row)):
+                total[s] += row[s]
+
+
+@kernel
+def pick(indptr: Ints, indices: Ints, place: Ints, size: int) -> tuple[Ints, Ints]:
+    """The CSR structure of the n × size matrix whose column k is the "or" of those j with place[j] = k."""
+    starts, found = np.empty(len(indptr), np.int64), np.empty(indptr[-1] + 1, np.int32)
+    last_row = np.empty(size + 1, np.int64)
+    last_row[:] = -1
+    starts[0] = count = 0
+    for i in range(len(indptr) - 1):
+        last_row[0] = i  # a place of -1 is always a repeat
+        for entry in range(indptr[i], indptr[i + 1]):
+            k = place[indices[entry]]
+            found[count] = k
+            count += last_row[k + 1] != i
+            last_row[k + 1] = i
+        starts[i + 1] = count
+    return starts, found[:count]

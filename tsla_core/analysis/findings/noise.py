@@ -1,0 +1,101 @@
+"""The noise level: the price in deviance that a factor must pay, so that 95% of null cohorts show none."""
+
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+from scipy.special import logit
+
+from tsla_core.analysis.findings.ground import Ground, best_apart
+from tsla_core.analysis.findings.null import Draws
+from tsla_core.analysis.inference.dependence import design_effects
+from tsla_core.analysis.parallel import Workers
+from tsla_core.arrays import Bools, Floats
+from tsla_core.families.design import Rows
+from tsla_core.model.tree import Tree
+from tsla_core.progress import Progress
+
+N_DRAWS, FALSE_ALARMS = 400, 0.05
+_ONE_TEST = 3.84  # no price is below that of a single test at 5%
+_FEWEST_NODES = 25  # in the class of the commonest
+
+
+@dataclass(frozen=True, eq=False)
+class Prices:
+    """At one α."""
+
+    price: Floats  # for each node, at the noise level; infinite for one that cannot be a factor
+    strongest: Floats  # for each draw, in order: its largest statistic over that node's price
+
+    def p_adjusted(self, strength: float) -> float:
+        return (1 + int((self.strongest >= strength).sum())) / (1 + len(self.strongest))
+
+
+class NoiseLevel:
+    def __init__(self, ground: Ground, seed: int, workers: Workers, progress: Progress) -> None:
+        cohort, null, self._tree = ground.cohort, ground.null, ground.tree
+        likelihood, local = null.likelihood, null.local
+        weighted = likelihood.weight[:, None] * np.column_stack([local.expected, local.variance])
+        expected, variance = ground.nodes.sums(weighted).T
+        given_covariates = null.variances(ground.nodes)
+        is_possible = ground.is_possible & (given_covariates > 1e-7 * variance) & (variance > 1e-12 * variance.max())
+        effects = design_effects(cohort, likelihood, local, ground.nodes, null.z)
+        totals = np.array([ground.size, expected, variance, variance / np.where(is_possible, given_covariates, 1)])
+        draws = Draws(cohort, null, seed)
+        task = partial(_statistics, draws, ground.nodes, is_possible, totals[:, is_possible, None])
+        self._statistics = np.hstack(draws.each(task, N_DRAWS, workers, progress))  # possible nodes × draws
+        self._is_possible, self._unit = is_possible, effects[is_possible]
+        sizes = ground.tree.n_patients[is_possible] / np.maximum(self._unit, 1)
+        self._unit = self._unit * _class_scales(self._statistics / self._unit[:, None].astype(np.float32), sizes)
+        self._least = _ONE_TEST * effects[is_possible]
+
+    def prices(self, alpha: float) -> Prices:
+        unit = self._unit * _tilt(self._tree, alpha)[self._is_possible]
+        strongest = np.sort((self._statistics / unit[:, None].astype(np.float32)).max(axis=0, initial=0))
+        level = max(float(strongest[-round(FALSE_ALARMS * N_DRAWS)]), 1e-9) * (1 + 1e-5)
+        price = np.full(len(self._tree), np.inf)
+        price[self._is_possible] = np.maximum(level * unit, self._least)
+        return Prices(price, strongest / level)
+
+    def by_chance(self, price: Floats) -> float:
+        """The mean number of factors that a null cohort shows at these prices, leaving nested ones aside."""
+        some = self._statistics[:, : N_DRAWS // 4]
+        gain = np.zeros((len(self._tree), some.shape[1]), np.float32)
+        gain[self._is_possible] = np.maximum(some - price[self._is_possible, None].astype(np.float32), 0)
+        return float(best_apart(self._tree, gain)[1][0].mean())
+
+
+def _statistics(draws: Draws, nodes: Rows, is_possible: Bools, totals: Floats, batch: int, count: int) -> Floats:
+    """Nodes × draws: the likelihood-ratio statistic of each node as the only factor."""
+    null, (size, expected, variance, widening) = draws.null, totals
+    y, drawn = draws.outcomes(batch, count)
+    score = nodes.sums(null.refitted(draws.residuals(y, drawn)))[is_possible].astype(float)
+    if drawn is not None:
+        expected = nodes.sums(drawn * null.likelihood.weight.astype(np.float32)[:, None])[is_possible].astype(float)
+    return (null.likelihood.ratio(size, expected, variance, score) * widening).astype(np.float32)
+
+
+def _class_scales(statistics: Floats, sizes: Floats) -> Floats:
+    """Nodes are classed by their patients, in powers of four, and each class gets a like share of the false
+    alarms. The few common nodes then pay less than the many rare ones, and never more."""
+    classes = np.floor(np.log(np.maximum(sizes, 1)) / np.log(4))
+    if len(sizes) > _FEWEST_NODES:
+        classes = np.minimum(classes, np.sort(classes)[-_FEWEST_NODES])
+    else:
+        classes[:] = 0
+    scales, scale = np.empty(len(sizes)), _ONE_TEST
+    for number in np.unique(classes)[::-1]:
+        strongest = np.sort(statistics[classes == number].max(axis=0))
+        scales[classes == number] = scale = max(scale, float(strongest[-N_DRAWS // 20 :].mean()))
+    return scales
+
+
+def _tilt(tree: Tree, alpha: float) -> Floats:
+    """What α multiplies each node's price by: 1 at 0.5, less for broad branches above it, more below."""
+    if alpha == 0:
+        return np.where(tree.is_leaf, 1, np.inf)
+    leaves = tree.is_leaf.astype(float)
+    for level in reversed(tree.levels[1:]):
+        np.add.at(leaves, tree.parent[level], leaves[level])
+    breadth = (1 - leaves**-0.5 + np.log(leaves) / np.log(max(leaves[0], 2))) / 2
+    return np.exp(-logit(0.02 + 0.96 * alpha) * breadth)

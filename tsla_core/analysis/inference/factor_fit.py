@@ -1,0 +1,137 @@
+"""A pattern's features and the covariates, fitted together without the penalty."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from tsla_core.analysis.inference.adjustment import Adjustment
+from tsla_core.arrays import Bools, Floats, Ints
+from tsla_core.cohort import Cohort
+from tsla_core.errors import some
+from tsla_core.families import likelihood_of, regression
+from tsla_core.families.base import Likelihood
+from tsla_core.families.design import Regressors, Rows
+from tsla_core.families.regression import Fitted
+from tsla_core.model.pattern import Pattern
+from tsla_core.progress import Progress, silent
+
+MOST_FEATURES = 1500
+NEARLY_EVERYONE = 0.95
+
+
+class NoRefit(Exception):
+    """The message is the note for the user."""
+
+
+@dataclass(frozen=True, eq=False)
+class FactorFit:
+    """The design holds the intercept if there is one, then `covariates`, then `heads`."""
+
+    likelihood: Likelihood
+    adjustment: Adjustment
+    design: Regressors
+    fitted: Fitted
+    covariates: Ints  # the columns of `adjustment.z` that do not follow from others
+    heads: tuple[int, ...]
+    has_prior: Bools
+    is_hidden: Bools  # carries the effect of a column that was left out, as well as its own
+    notes: tuple[str, ...]
+
+    @property
+    def lead(self) -> int:
+        return int(self.likelihood.has_intercept)
+
+
+def with_intercept(likelihood: Likelihood, adjustment: Adjustment) -> tuple[Floats, Bools]:
+    """The dense part of a design, and which of its columns have the prior."""
+    lead = int(likelihood.has_intercept)
+    z = np.column_stack([np.ones((len(adjustment.z), lead)), adjustment.z])
+    return z, np.concatenate([np.zeros(lead, bool), adjustment.is_thin])
+
+
+def aliased_columns(likelihood: Likelihood, design: Regressors) -> dict[int, list[int]]:
+    ones = np.ones(len(design.z))
+    gram = design.gram(ones) if likelihood.sets is None else design.within_sets(likelihood.sets, ones)
+    gram[np.diag(gram) < 1e-12 * len(ones)] = 0
+    return regression.aliases(gram)
+
+
+def fit_factors(
+    pattern: Pattern,
+    cohort: Cohort,
+    adjustment: Adjustment,
+    progress: Progress = silent,
+    *,
+    prior: bool = True,
+    is_near: bool = False,
+) -> FactorFit:
+    """`cohort` holds any rows with the tree's columns. `is_near`: the pattern's effects are a good start."""
+    likelihood, features, notes = likelihood_of(cohort), pattern.features, []
+    z, has_prior = with_intercept(likelihood, adjustment)
+    if len(features) > min(MOST_FEATURES, cohort.n - z.shape[1] - 1):
+        raise NoRefit(
+            f"The factors ({len(features):,}) and covariates are too many to refit. Move λ towards the "
+            "strongest effects, or use the findings."
+        )
+    rows = Rows.of(cohort.x).merged(pattern.places(len(cohort.codes)), len(features))
+    sizes = np.bincount(rows.indices, minlength=len(features))
+    order = np.argsort(sizes, kind="stable").tolist()  # of two that cannot both stay, the broader one goes
+    if features and features[0].head == 0 and sizes[0] >= NEARLY_EVERYONE * cohort.n:
+        order.remove(0)
+        notes.append(f"Nearly everyone has a code in '{features[0].name}', so the refit takes it as the baseline.")
+    place = np.full(len(features), -1)
+    place[order] = np.arange(len(order))
+    full, lead = Regressors(z, rows.merged(place, len(order))), int(likelihood.has_intercept)
+    names = ["the baseline"] * lead + [adjustment.terms[j].name for j in adjustment.term]
+    names += [features[j].name for j in order]
+    aliased = aliased_columns(likelihood, full)
+    where = "within the matched sets" if cohort.matched_set is not None else "among these patients"
+    hidden = _explain_aliases(aliased, names, full.q, lead, where, notes)
+    kept = np.array([j for j in range(full.size) if j not in aliased], int)
+    design = full.keeping(kept) if aliased else full
+
+    has_prior = np.concatenate([has_prior, np.ones(len(order), bool)])[kept] & (prior and likelihood.has_prior)
+    start = np.zeros(full.size)
+    start[:lead] = likelihood.start()
+    if is_near:
+        start[full.q :] = np.nan_to_num([features[j].effect for j in order])
+        start[:lead] -= start[full.q :] @ sizes[order] / cohort.n
+    fitted = regression.maximise(likelihood, design, has_prior, start[kept], progress=progress)
+    if not fitted.converged:
+        raise NoRefit(
+            "The refit did not converge, so it gives no estimates. Move λ towards the strongest effects, "
+            "or use the findings."
+        )
+    covariates = kept[(lead <= kept) & (kept < full.q)] - lead
+    heads = tuple(features[order[j - full.q]].head for j in kept[kept >= full.q].tolist())
+    is_hidden = np.isin(kept, list(hidden))
+    return FactorFit(likelihood, adjustment, design, fitted, covariates, heads, has_prior, is_hidden, tuple(notes))
+
+
+def _explain_aliases(
+    aliased: dict[int, list[int]], names: list[str], q: int, lead: int, where: str, notes: list[str]
+) -> set[int]:
+    """The columns that stay in the fit but would carry another's effect as well as their own."""
+    hidden, constant, baseline = set[int](), [], []
+    for column, sources in aliased.items():
+        others = [j for j in sources if j >= lead]
+        if not others:
+            constant.append(column)
+        elif column >= q and len(others) < len(sources) and min(others) >= q:
+            baseline.append(column)
+        elif any(names[j] != names[column] for j in others):  # or else its spline only has a knot to spare
+            hidden |= {column, *others}
+
+    def listed(columns: list[int], most: int = 5) -> str:
+        return some(dict.fromkeys(names[j] for j in columns), most)
+
+    if constant:
+        notes.append(f"No estimate for {listed(constant)}: it does not vary {where}.")
+    if baseline:
+        notes.append(f"Every patient has just one of several factors, so {listed(baseline)} is their reference.")
+    if hidden:
+        notes.append(
+            f"No estimate for {listed(sorted(hidden), 8)}: the same patients have them, "
+            "so their effects cannot be told apart."
+        )
+    return hidden
