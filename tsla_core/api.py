@@ -7,9 +7,11 @@ from typing import Any, TypeAlias
 
 import pandas as pd
 
+from tsla_core.analysis.findings.table import pattern_table, read_pattern_table
 from tsla_core.analysis.fitting import prepare_study
 from tsla_core.analysis.inference.stability import assess_stability
 from tsla_core.analysis.parallel import Workers
+from tsla_core.analysis.result import Factor
 from tsla_core.analysis.settings import Settings
 from tsla_core.analysis.validation.heldout import RIVALS, Validation, validate
 from tsla_core.analysis.validation.learners import TUNED_ALPHAS
@@ -28,7 +30,6 @@ from tsla_core.intake.roles import Roles
 from tsla_core.intake.source import Source
 from tsla_core.intake.study.design import StudyDesign
 from tsla_core.intake.table import Table
-from tsla_core.model.predict import predictor_of
 from tsla_core.progress import Progress, silent
 from tsla_core.saved import scoring
 from tsla_core.saved.format import dumps, make_analysis, read_analysis
@@ -51,6 +52,11 @@ def read(
         None if data is None else _table(data, name) for data, name in ((codes, "codes"), (tree, "tree"))
     ]
     return load_cohort(Source(_table(patients, "patients"), roles, others[0], others[1], design))
+
+
+def read_pattern(table: Data) -> tuple[Factor, ...]:
+    """For `Settings(pattern=…)`, from a table with the columns `factor` and `codes`."""
+    return read_pattern_table(_table(table, "factors"))
 
 
 def score(
@@ -79,14 +85,19 @@ class Run:
     ) -> None:
         self._data, self._settings = data, settings or Settings()
         self._workers, self._progress = Workers(jobs, scheduler), progress
-        self._study = prepare_study(data.cohort, self._settings)
+        self._study = prepare_study(data.cohort, self._settings, self._workers)
         self._tuning: Tuning | None = None
         self._validation: Validation | None = None
         self._fit, self._result = self._study.analyse(self._settings, progress)
 
     @property
     def settings(self) -> Settings:
-        return replace(self._settings, lam=self._result.lam)
+        """With λ itself, unless it is set by the noise level."""
+        return (
+            replace(self._settings, lam=self._result.lam)
+            if self._settings.noise_ratio is None
+            else self._settings
+        )
 
     @property
     def features(self) -> pd.DataFrame:
@@ -101,6 +112,10 @@ class Run:
         return tables.covariate_table(self._result)
 
     @property
+    def pattern(self) -> pd.DataFrame:
+        return pattern_table(self._result)
+
+    @property
     def warnings(self) -> list[str]:
         return self._bundle(View()).warnings
 
@@ -111,14 +126,22 @@ class Run:
         rule: str = "best",
         alphas: Sequence[float] = TUNED_ALPHAS,
     ) -> pd.DataFrame:
-        """Cross-validate, move to the "best" or the "simplest" settings, and give the scores."""
+        """Cross-validate the penalised fit, move to the "best" or "simplest" settings, and give scores."""
         if rule not in ("best", "simplest"):
             raise InputError(f"The rule is 'best' or 'simplest', not {rule!r}.")
         self._tuning = cross_validate(
             self._study.problem, criterion, self._settings.seed, alphas, self._workers, self._progress
         )
         choice = getattr(self._tuning, rule)
-        self._settings = replace(self._settings, alpha=choice.alpha, lam=choice.lam)
+        self._settings = replace(
+            self._settings,
+            alpha=choice.alpha,
+            lam=choice.lam,
+            auto=False,
+            noise_ratio=None,
+            factors=None,
+            pattern=(),
+        )
         self._fit, self._result = self._study.analyse(self._settings, self._progress)
         return tuning_table(self._tuning)
 
@@ -137,9 +160,11 @@ class Run:
     def write(self, folder: str | Path, view: View | None = None, *, patient_features: bool = False) -> None:
         """Write what `tsla fit` writes."""
         bundle, out = self._bundle(view or View()), Path(folder)
-        model = predictor_of(self._study.problem, self._fit)
+        model = self._study.model(self._fit, self._result)
         files: dict[str, bytes | Iterable[bytes]] = {name: make(bundle) for name, make in EXPORTS.items()}
-        files["summary.json"] = summary_json(bundle, self._study.problem.design, self._fit)
+        files["summary.json"] = summary_json(
+            bundle, self._study.problem.design if self._fit else None, self._fit
+        )
         files["analysis.json"] = dumps(
             make_analysis(self._data, self._settings, model, self._result, bundle.view)
         )

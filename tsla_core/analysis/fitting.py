@@ -59,7 +59,9 @@ class Study:
             self.choosing, self.estimating = (as_analysed(half, settings) for half in halves)
         has_time = cohort.time is not None or cohort.exposure is not None
         if np.ptp(self.choosing.y) == 0 and not (has_time and self.choosing.y[0]):
-            raise InputError(f"All {cohort.n:,} patients have the same '{cohort.outcome}', so nothing can be fitted.")
+            raise InputError(
+                f"All {cohort.n:,} patients have the same '{cohort.outcome}', so nothing can be fitted."
+            )
         self._used = screen(self.choosing, settings.options)
 
     @property
@@ -142,12 +144,14 @@ class Study:
         return self._factor_fit(result.pattern, result.reading in ("findings", "pattern"))
 
     def model(self, fit: Fit | None, result: Result) -> Predictor | FactorModel:
-        """What is validated, saved and scored. As released, the tidy pattern predicts by its penalised fit."""
+        """What is validated, saved and scored. The tidy pattern predicts by its penalised fit."""
         if fit is not None and not result.edits:
             return predictor_of(self.problem, fit)
         return self._model(result.pattern, self.factor_fit(result), () if result.edits else result.factors)
 
-    def factor_models(self, settings: Settings, counts: Sequence[int], progress: Progress = silent) -> list[FactorModel]:
+    def factor_models(
+        self, settings: Settings, counts: Sequence[int], progress: Progress = silent
+    ) -> list[FactorModel]:
         """The best findings with at most each number of factors. With 0, the covariates stand alone."""
         nothing, models = pattern_of(self.tree, Outline(np.full(len(self.tree), -1)), self.cohort), []
         for step, count in enumerate(counts):
@@ -165,13 +169,15 @@ class Study:
         return self._parts.get("tree", make)
 
     def _adjustment(self, cohort: Cohort, is_own: bool) -> Adjustment:
-        """Findings and a user's own factors have splines; what a penalised fit chose has its straight lines."""
+        """Findings and a user's own factors have splines; what a penalised fit chose keeps its lines."""
         splines = is_own and not self._settings.linear_covariates
         return self._parts.get(("adjustment", id(cohort), splines), lambda: adjustment_of(cohort, splines))
 
     def _ground(self, is_own: bool) -> Ground:
         cohort = self.choosing
-        return self._parts.get(("ground", is_own), lambda: Ground(cohort, self._own_tree, self._adjustment(cohort, is_own)))
+        return self._parts.get(
+            ("ground", is_own), lambda: Ground(cohort, self._own_tree, self._adjustment(cohort, is_own))
+        )
 
     def _finder(self, progress: Progress) -> Finder:
         def make() -> Finder:
@@ -202,16 +208,24 @@ class Study:
         return self._chosen.get(replace(settings, edits=()), make, progress)
 
     def _recounted(self, pattern: Pattern) -> Pattern:
-        return pattern if self.choosing is self.cohort else pattern.recounted(self.tree, self.cohort.x, self.cohort.y)
+        return (
+            pattern
+            if self.choosing is self.cohort
+            else pattern.recounted(self.tree, self.cohort.x, self.cohort.y)
+        )
 
     def _refit(self, pattern: Pattern, settings: Settings, progress: Progress) -> Refit:
         cohort, is_own = self.estimating, not settings.needs_fit
-        estimates = refit(pattern, cohort, self._adjustment(cohort, is_own), progress, robust=is_own, is_near=True)
+        estimates = refit(
+            pattern, cohort, self._adjustment(cohort, is_own), progress, robust=is_own, is_near=True
+        )
         return replace(estimates, confirmed=settings.confirmed)
 
     def _factor_fit(self, pattern: Pattern, is_own: bool) -> FactorFit:
         try:
-            return fit_factors(pattern, self.estimating, self._adjustment(self.estimating, is_own), is_near=True)
+            return fit_factors(
+                pattern, self.estimating, self._adjustment(self.estimating, is_own), is_near=True
+            )
         except NoRefit as reason:
             raise InputError(str(reason)) from None
 
@@ -235,7 +249,10 @@ class Study:
     def _covariate_effects(self, fit: Fit | None, estimates: Refit) -> dict[str, float]:
         if fit is None:
             return {name: estimate.value for name, estimate in estimates.covariates.items()}
-        pairs, redundant = zip(self.cohort.z_names, fit.covariate_effects.tolist(), strict=True), self.problem.solver.redundant
+        pairs, redundant = (
+            zip(self.cohort.z_names, fit.covariate_effects.tolist(), strict=True),
+            self.problem.solver.redundant,
+        )
         return {name: effect for j, (name, effect) in enumerate(pairs) if j not in redundant}
 
     def _advice(self, settings: Settings, progress: Progress) -> tuple[Advice, ...]:
@@ -246,13 +263,19 @@ class Study:
             return advice.about_code_count(self.choosing, null, findings, splines) if findings else ()
 
         skew = self._parts.get("skew", lambda: advice.about_skew(self.cohort))
-        return skew + (self._parts.get("count", about_count, progress) if settings.origin == "findings" else ())
+        return skew + (
+            self._parts.get("count", about_count, progress) if settings.origin == "findings" else ()
+        )
 
     def _warnings(self, settings: Settings, fit: Fit | None) -> tuple[str, ...]:
         warnings = []
         if unused := int((~self._used).sum()):
-            where = "in the half that chose the pattern" if settings.confirmed else "for the prevalence screen"
-            warnings.append(f"Not in the tree or in any factor: {counted(unused, 'code')}, absent or too rare {where}.")
+            where = (
+                "in the half that chose the pattern" if settings.confirmed else "for the prevalence screen"
+            )
+            warnings.append(
+                f"Not in the tree or in any factor: {counted(unused, 'code')}, absent or too rare {where}."
+            )
         if fit is None and settings.options.class_weights is not None:
             warnings.append("Class weights apply to the penalised fit alone, so they play no part here.")
         if fit is not None and not fit.converged:

@@ -86,8 +86,8 @@ class Settings:
                 raise InputError(f"{name} is a number above 0, not {value}.")
         if self.origin == "findings" and not self.factors and (self.noise_ratio or 1) < LOWEST_FOR_FINDINGS:
             raise InputError(
-                f"For findings the noise ratio is {LOWEST_FOR_FINDINGS} or more, not {self.noise_ratio:g}: below "
-                "that nearly all new factors are chance. Ask for a number of factors instead."
+                f"For findings the noise ratio is {LOWEST_FOR_FINDINGS} or more, not {self.noise_ratio:g}: "
+                "below that nearly all new factors are chance. Ask for a number of factors instead."
             )
         if self.factors is not None and self.factors < 1:
             raise InputError(f"The number of factors is 1 or more, not {self.factors}.")

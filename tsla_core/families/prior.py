@@ -20,7 +20,9 @@ def prior_curvature(value: Floats) -> Floats:
     return (1 - np.tanh(value / 2) ** 2) / 4
 
 
-def modes(derivatives: Callable[[Floats], tuple[Floats, Floats]], size: int, tolerance: float = 1e-10) -> tuple[Floats, Floats]:
+def modes(
+    derivatives: Callable[[Floats], tuple[Floats, Floats]], size: int, tolerance: float = 1e-10
+) -> tuple[Floats, Floats]:
     """Many concave likelihoods of one coefficient each, maximised with the prior; and the errors.
 
     `derivatives` gives their scores and informations. Newton's steps are kept inside a bracket.

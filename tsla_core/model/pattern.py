@@ -131,7 +131,13 @@ def make_pattern(tree: Tree, is_open: Bools, effect: Floats, x: sparse.csr_array
 
 
 def assemble(
-    tree: Tree, is_open: Bools, head: Ints, effect: Floats, x: sparse.csr_array, y: Floats, marks: Mapping[int, Mark]
+    tree: Tree,
+    is_open: Bools,
+    head: Ints,
+    effect: Floats,
+    x: sparse.csr_array,
+    y: Floats,
+    marks: Mapping[int, Mark],
 ) -> Pattern:
     members: dict[int, list[int]] = {}
     for leaf in np.flatnonzero(tree.is_leaf & (effect[head] != 0)).tolist():
@@ -168,7 +174,9 @@ def assemble(
             named=bool(mark.name),
         )
 
-    features = tuple(feature(node, leaves, marks.get(node, Mark())) for node, leaves in sorted(members.items()))
+    features = tuple(
+        feature(node, leaves, marks.get(node, Mark())) for node, leaves in sorted(members.items())
+    )
     return Pattern(tree, is_open & ~tree.is_leaf, head, features)
 
 

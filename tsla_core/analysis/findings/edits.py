@@ -20,8 +20,10 @@ _WORDS = {
 }
 
 
-def apply_edits(pattern: Pattern, edits: Sequence[Edit], cohort: Cohort) -> tuple[Pattern, list[str], list[str]]:
-    """The edited pattern, with NaN as its effects; each edit that was made, in words; and why others were not."""
+def apply_edits(
+    pattern: Pattern, edits: Sequence[Edit], cohort: Cohort
+) -> tuple[Pattern, list[str], list[str]]:
+    """The edited pattern, without effects; each edit that was made, in words; and why others were not."""
     tree, outline = pattern.tree, outline_of(pattern)
     top, joined, names, edited = outline.top, dict(outline.joined), dict(outline.names), set(outline.edited)
     made, skipped = [], []

@@ -28,7 +28,9 @@ class Evidence:
     strength: float  # the lesser of its two statistics, over its price at the noise level
     p_adjusted: float
     needed: float  # the share of its effect with which it would still be shown
-    apart: tuple[float, float] | None  # the effects, less its own, at which it would merge with the factor around it
+    apart: (
+        tuple[float, float] | None
+    )  # the effects, less its own, at which it would merge with the factor around it
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,22 +43,30 @@ class Findings:
         """For the features of `pattern`, which may be edited, that are still as they were found."""
         heads = [f.head for f in pattern.features if f.head in self.evidence and not f.edited]
         estimated = [] if refit.confirmed else [head for head in heads if head in refit.features]
-        value, error, gaps = np.empty(len(estimated)), np.empty(len(estimated)), np.empty((len(estimated), 2, 2))
+        value, error, gaps = (
+            np.empty(len(estimated)),
+            np.empty(len(estimated)),
+            np.empty((len(estimated), 2, 2)),
+        )
         for j, head in enumerate(estimated):
             estimate, evidence = refit.features[head], self.evidence[head]
             value[j], error[j] = estimate.value, (estimate.high - estimate.value) / 1.959964
             gaps[j] = np.array([-1, 1]) * abs(estimate.value) * evidence.needed
             if evidence.apart:
                 gaps[j, 1] = estimate.value + np.array(evidence.apart)
-        limits = dict(zip(estimated, np.transpose(truncated_intervals(value, error, gaps)).tolist(), strict=True))
+        limits = dict(
+            zip(estimated, np.transpose(truncated_intervals(value, error, gaps)).tolist(), strict=True)
+        )
         return {
-            head: Finding(self.evidence[head].strength, self.evidence[head].p_adjusted, *limits.get(head, (None, None)))
+            head: Finding(
+                self.evidence[head].strength, self.evidence[head].p_adjusted, *limits.get(head, (None, None))
+            )
             for head in heads
         }
 
 
 class Finder:
-    """Every position starts from the findings at the noise level, so none depends on what was asked before."""
+    """Each position starts from the findings at the noise level, so none depends on what came before."""
 
     def __init__(self, ground: Ground, noise: NoiseLevel) -> None:
         self.ground, self._noise, self._memo = ground, noise, Memo()
@@ -64,7 +74,9 @@ class Finder:
     def at(self, alpha: float, ratio: float, progress: Progress) -> Findings:
         """Prices grow with the square of `ratio`."""
         prices, found = self._prices(alpha), self._searched(alpha, ratio**2, stage(progress, 0, 0.9))
-        pattern, evidence = self._shown(found, prices, ratio**2, prices.price * ratio**2, stage(progress, 0.9, 1))
+        pattern, evidence = self._shown(
+            found, prices, ratio**2, prices.price * ratio**2, stage(progress, 0.9, 1)
+        )
         return Findings(pattern, evidence, self._level(prices, ratio))
 
     def best(self, alpha: float, count: int, progress: Progress) -> Findings:
@@ -95,7 +107,9 @@ class Finder:
         def make() -> Found:
             is_first = (alpha, level) == (_EVEN, 1)
             start = self.ground.empty if is_first else self._searched(_EVEN, 1, progress).start
-            return search(self.ground, start, Rules(self._prices(alpha).price * level, self.ground.most), progress)
+            return search(
+                self.ground, start, Rules(self._prices(alpha).price * level, self.ground.most), progress
+            )
 
         return self._memo.get(("position", alpha, level), make, progress)
 
@@ -119,7 +133,7 @@ class Finder:
     def _shown(
         self, found: Found, prices: Prices, level: float, floor: Floats, progress: Progress
     ) -> tuple[Pattern, dict[int, Evidence]]:
-        """Nested nodes take their codes from those around them. What then saves less than `floor` is dropped."""
+        """Nested nodes take their codes from those around them. What then saves under `floor` is dropped."""
         ground, tree, heads = self.ground, self.ground.tree, found.start.heads
         top = np.where(tree.is_leaf, nearest(tree, heads), -1)
         added = dict(zip(heads.tolist(), found.start.coefficients[ground.q :].tolist(), strict=True))
@@ -136,7 +150,9 @@ class Finder:
         top[~np.isin(top, model.heads)] = -1
         enclosing = np.append(nearest(tree, model.heads), -1)[tree.parent]
         evidence, effect, lowest = {}, {}, _lowest_covers(ground, top)
-        for head, value, statistic in zip(model.heads.tolist(), model.effects.tolist(), own.tolist(), strict=True):
+        for head, value, statistic in zip(
+            model.heads.tolist(), model.effects.tolist(), own.tolist(), strict=True
+        ):
             price, apart = prices.price[head] * level, None
             needed = min(np.sqrt(price / statistic), 1 - 1e-6)
             if enclosing[head] >= 0:
@@ -160,7 +176,10 @@ def _pruned(model: Model, bends: Floats, floor: Floats) -> tuple[Floats, Bools, 
             return own, stays, coefficients[np.concatenate([np.ones(q, bool), stays])]
         at = q + int(short.argmin())
         column = covariance[at] / covariance[at, at]
-        coefficients, covariance = coefficients - column * coefficients[at], covariance - np.outer(column, covariance[at])
+        coefficients, covariance = (
+            coefficients - column * coefficients[at],
+            covariance - np.outer(column, covariance[at]),
+        )
         stays[at - q] = False
 
 

@@ -76,8 +76,12 @@ class Ground:
 
     def fit(self, start: Start, design: Regressors | None = None, progress: Progress = silent) -> Model:
         design = design or self.design(start.heads)
-        has_prior = np.concatenate([self.null.has_prior, np.full(len(start.heads), self.likelihood.has_prior)])
-        fitted = regression.maximise(self.likelihood, design, has_prior, start.coefficients, 1e-2, 0.0, progress)
+        has_prior = np.concatenate(
+            [self.null.has_prior, np.full(len(start.heads), self.likelihood.has_prior)]
+        )
+        fitted = regression.maximise(
+            self.likelihood, design, has_prior, start.coefficients, 1e-2, 0.0, progress
+        )
         return Model(start.heads, design, fitted)
 
     def bends(self, model: Model) -> Floats:
@@ -87,8 +91,12 @@ class Ground:
         rows, local, effects = model.design.rows, model.fitted.local, model.effects
         patients = np.repeat(np.arange(self.cohort.n), np.diff(rows.indptr))
         lost = self.likelihood.loss_of_shift(local, patients, -effects[rows.indices])
-        true = np.bincount(rows.indices, lost, rows.width) + log_prior(effects) - effects * prior_slope(effects)
-        curvature = rows.sums((self.likelihood.weight * local.variance)[:, None])[:, 0] + prior_curvature(effects)
+        true = (
+            np.bincount(rows.indices, lost, rows.width) + log_prior(effects) - effects * prior_slope(effects)
+        )
+        curvature = rows.sums((self.likelihood.weight * local.variance)[:, None])[:, 0] + prior_curvature(
+            effects
+        )
         return np.where(np.abs(effects) > 1e-3, 2 * true / np.maximum(effects**2 * curvature, 1e-300), 1)
 
     def _places(self, nodes: Ints) -> Ints:

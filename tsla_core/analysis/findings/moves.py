@@ -60,9 +60,13 @@ class Round:
 
         has_prior = np.concatenate([ground.null.has_prior, np.full(len(listed), likelihood.has_prior)])
         matrix = likelihood.near_information(ground.design(listed), local)
-        matrix[np.diag_indices(len(matrix))] += has_prior * prior_curvature(self.before) + 1e-10 * np.diag(matrix)
+        matrix[np.diag_indices(len(matrix))] += has_prior * prior_curvature(self.before) + 1e-10 * np.diag(
+            matrix
+        )
         self.floor = 1e-7 * np.diag(matrix)
-        gradient = np.concatenate([totals[2] @ ground.null.z, score[listed]]) + has_prior * prior_slope(self.before)
+        gradient = np.concatenate([totals[2] @ ground.null.z, score[listed]]) + has_prior * prior_slope(
+            self.before
+        )
         inverse = regression.inverse_from(regression.cholesky(matrix[:n_in, :n_in]))
         mix = matrix[n_in:, :n_in] @ inverse
         matrix[n_in:, n_in:] -= mix @ matrix[:n_in, n_in:]
@@ -137,12 +141,16 @@ class Round:
         is_live = self.is_free[self.pair_head] & can_enter[self.pair_other]
         head, other = self.pair_head[is_live], self.pair_other[is_live]
         link = self.matrix[head, other]
-        loss = (b[head] - link * b[other] / diagonal[other]) ** 2 / (link**2 / diagonal[other] - diagonal[head])
+        loss = (b[head] - link * b[other] / diagonal[other]) ** 2 / (
+            link**2 / diagonal[other] - diagonal[head]
+        )
         saved = np.bincount(other, np.minimum(loss - price[head], 0), len(b))
         is_related = np.bincount(other, minlength=len(b)) > 0
         add = np.where(can_enter & (self.rules.is_nested | ~is_related), price - statistic, np.inf)
         replaces = saved < 0 if self.rules.is_nested else is_related
-        swap = np.where(replaces, price - np.minimum(plain, np.maximum(statistic, plain.clip(max=price))) + saved, np.inf)
+        swap = np.where(
+            replaces, price - np.minimum(plain, np.maximum(statistic, plain.clip(max=price))) + saved, np.inf
+        )
         changes = np.concatenate([drop, add if room > 0 else np.full(len(b), np.inf), swap])
         order = np.flatnonzero(changes < enough)
         for choice in order[np.argsort(changes[order], kind="stable")].tolist():
@@ -174,7 +182,9 @@ class Round:
             is_left[last] = False
         return Move(tuple(sorted(leaving)), (at,))
 
-    def _splits(self, head: Ints, other: Ints, drop: Floats, room: int, enough: float) -> Iterator[tuple[float, Move]]:
+    def _splits(
+        self, head: Ints, other: Ints, drop: Floats, room: int, enough: float
+    ) -> Iterator[tuple[float, Move]]:
         """A factor leaves, and the best nodes inside it enter."""
         tree, is_inside = self.ground.tree, self.enclosing[self.node[other]] == self.node[head]
         head, other = head[is_inside], other[is_inside]
@@ -182,7 +192,9 @@ class Round:
             return
         link, variance = self.matrix[head, other], -self.matrix[head, head]
         gain = np.zeros(len(tree))
-        gains = (self.b[other] + link * self.b[head] / variance) ** 2 / (self.matrix[other, other] + link**2 / variance)
+        gains = (self.b[other] + link * self.b[head] / variance) ** 2 / (
+            self.matrix[other, other] + link**2 / variance
+        )
         gain[self.node[other]] = gains - self.price[other]
         gain[self.node[(self.node >= 0) & (self.is_in | ~self.is_free)]] = -np.inf
         best = best_apart(tree, gain)[0]
@@ -223,12 +235,16 @@ class Round:
         self.entering |= zip(move.into, (share * effects).tolist(), strict=True)
         return True
 
-    def _checked(self, out: Ints, into: Ints, effects: Floats, gain: float, enough: float) -> tuple[float, float]:
-        """What the true likelihood and prior add to the quadratic's change, at the best share of `effects`."""
+    def _checked(
+        self, out: Ints, into: Ints, effects: Floats, gain: float, enough: float
+    ) -> tuple[float, float]:
+        """What the true likelihood and prior add to the quadratic's change, at the best share of effects."""
         ground, scratch, leaving = self.ground, self._shift, self.before[out]
         columns = [ground.rows_of(self.node[at]) for at in (*out, *into)]
         top = int(self.node[[*out, *into]].argmin())
-        is_inside = (ground.lineage[self.node[[*out, *into]]].indices == self.node[[*out, *into]][top]).sum() == len(columns)
+        is_inside = (
+            ground.lineage[self.node[[*out, *into]]].indices == self.node[[*out, *into]][top]
+        ).sum() == len(columns)
         rows = columns[top] if is_inside else np.unique(np.concatenate(columns))
         shifts = []
         for part, values in ((columns[: len(out)], -leaving), (columns[len(out) :], effects)):
@@ -237,7 +253,13 @@ class Round:
             shifts.append(scratch[rows])
             scratch[rows] = 0
         curvature = self.curvature[rows]
-        fixed = float((2 * log_prior(leaving) - 2 * prior_slope(leaving) * leaving - prior_curvature(leaving) * leaving**2).sum())
+        fixed = float(
+            (
+                2 * log_prior(leaving)
+                - 2 * prior_slope(leaving) * leaving
+                - prior_curvature(leaving) * leaving**2
+            ).sum()
+        )
 
         def added(share: float) -> float:
             shift, new = shifts[0] + share * shifts[1], share * effects

@@ -38,15 +38,21 @@ class NoiseLevel:
         weighted = likelihood.weight[:, None] * np.column_stack([local.expected, local.variance])
         expected, variance = ground.nodes.sums(weighted).T
         given_covariates = null.variances(ground.nodes)
-        is_possible = ground.is_possible & (given_covariates > 1e-7 * variance) & (variance > 1e-12 * variance.max())
+        is_possible = (
+            ground.is_possible & (given_covariates > 1e-7 * variance) & (variance > 1e-12 * variance.max())
+        )
         effects = design_effects(cohort, likelihood, local, ground.nodes, null.z)
-        totals = np.array([ground.size, expected, variance, variance / np.where(is_possible, given_covariates, 1)])
+        totals = np.array(
+            [ground.size, expected, variance, variance / np.where(is_possible, given_covariates, 1)]
+        )
         draws = Draws(cohort, null, seed)
         task = partial(_statistics, draws, ground.nodes, is_possible, totals[:, is_possible, None])
         self._statistics = np.hstack(draws.each(task, N_DRAWS, workers, progress))  # possible nodes × draws
         self._is_possible, self._unit = is_possible, effects[is_possible]
         sizes = ground.tree.n_patients[is_possible] / np.maximum(self._unit, 1)
-        self._unit = self._unit * _class_scales(self._statistics / self._unit[:, None].astype(np.float32), sizes)
+        self._unit = self._unit * _class_scales(
+            self._statistics / self._unit[:, None].astype(np.float32), sizes
+        )
         self._least = _ONE_TEST * effects[is_possible]
 
     def prices(self, alpha: float) -> Prices:
@@ -65,13 +71,17 @@ class NoiseLevel:
         return float(best_apart(self._tree, gain)[1][0].mean())
 
 
-def _statistics(draws: Draws, nodes: Rows, is_possible: Bools, totals: Floats, batch: int, count: int) -> Floats:
+def _statistics(
+    draws: Draws, nodes: Rows, is_possible: Bools, totals: Floats, batch: int, count: int
+) -> Floats:
     """Nodes × draws: the likelihood-ratio statistic of each node as the only factor."""
     null, (size, expected, variance, widening) = draws.null, totals
     y, drawn = draws.outcomes(batch, count)
     score = nodes.sums(null.refitted(draws.residuals(y, drawn)))[is_possible].astype(float)
     if drawn is not None:
-        expected = nodes.sums(drawn * null.likelihood.weight.astype(np.float32)[:, None])[is_possible].astype(float)
+        expected = nodes.sums(drawn * null.likelihood.weight.astype(np.float32)[:, None])[is_possible].astype(
+            float
+        )
     return (null.likelihood.ratio(size, expected, variance, score) * widening).astype(np.float32)
 
 

@@ -35,7 +35,9 @@ class Null:
         self.has_prior = np.delete(has_prior, lost) & likelihood.has_prior
         start = np.zeros(self.z.shape[1])
         start[: int(likelihood.has_intercept)] = likelihood.start()
-        self.fitted = regression.maximise(likelihood, Regressors(self.z, nothing), self.has_prior, start, 1e-8)
+        self.fitted = regression.maximise(
+            likelihood, Regressors(self.z, nothing), self.has_prior, start, 1e-8
+        )
         self.local = self.fitted.local
         curvature = self.curvature = likelihood.curvature(self.local)
         centred = self.z
@@ -66,7 +68,7 @@ class Null:
 
 
 class Draws:
-    """Rows of one patient or cluster are tied by a Gaussian copula, as closely as the data's residuals are."""
+    """A Gaussian copula ties the rows of a patient or cluster, as closely as the data's residuals are."""
 
     def __init__(self, cohort: Cohort, null: Null, seed: int) -> None:
         self.null, self._seed, self._n = null, seed, cohort.n
@@ -97,11 +99,15 @@ class Draws:
         """∂/∂η of each drawn outcome's log-likelihood, before the covariates are fitted again."""
         null = null or self.null
         residual = np.empty(y.shape, np.float32)
-        np.subtract(y, null.local.expected[:, None] if expected is None else expected, out=residual, casting="unsafe")
+        np.subtract(
+            y, null.local.expected[:, None] if expected is None else expected, out=residual, casting="unsafe"
+        )
         residual *= (null.likelihood.weight * null.local.scale * self._stretch).astype(np.float32)[:, None]
         return residual
 
-    def each(self, task: Callable[[int, int], T], count: int, workers: Workers, progress: Progress) -> list[T]:
+    def each(
+        self, task: Callable[[int, int], T], count: int, workers: Workers, progress: Progress
+    ) -> list[T]:
         """`task(batch, size)` for batches that make up `count` draws. No batch depends on the workers."""
         size = 40 if self._n <= _MANY_ROWS else 8
         batches = [(batch, size) for batch in range(1, 1 + count // size)]
@@ -125,4 +131,6 @@ class Draws:
 
 def _closeness(groups: Ints, residuals: Floats) -> float:
     """The products of residuals within groups, as a share of their squares."""
-    return sum(pair_products(groups, column) for column in residuals.T) / max(float((residuals**2).sum()), 1e-300)
+    return sum(pair_products(groups, column) for column in residuals.T) / max(
+        float((residuals**2).sum()), 1e-300
+    )

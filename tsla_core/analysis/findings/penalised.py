@@ -28,11 +28,18 @@ def null_gradients(problem: Problem, seed: int, workers: Workers, progress: Prog
         by_class = weight / row_weights(cohort, replace(problem.options, class_weights=None))
         of_cases = by_class[cohort.y == 0][0] / by_class, by_class[cohort.y == 1][0] / by_class
     task = partial(_gradients, draws, null, of_cases, problem.design.x.T)
-    return np.vstack(draws.each(task, N_DRAWS, workers, progress)) * np.float32(-weight.mean() / null.local.scale)
+    return np.vstack(draws.each(task, N_DRAWS, workers, progress)) * np.float32(
+        -weight.mean() / null.local.scale
+    )
 
 
 def _gradients(
-    draws: Draws, null: Null, of_cases: tuple[Floats, Floats] | None, x: sparse.csr_array, batch: int, size: int
+    draws: Draws,
+    null: Null,
+    of_cases: tuple[Floats, Floats] | None,
+    x: sparse.csr_array,
+    batch: int,
+    size: int,
 ) -> Floats:
     y, expected = draws.outcomes(batch, size)
     residual = draws.residuals(y, expected, null)

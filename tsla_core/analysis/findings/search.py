@@ -22,7 +22,9 @@ class Found:
 def search(ground: Ground, start: Start, rules: Rules, progress: Progress = silent) -> Found:
     """Each round's moves stand only if a true refit confirms them together. Or else fewer are tried."""
     is_allowed = np.isfinite(rules.price[start.heads])
-    start = Start(start.heads[is_allowed], start.coefficients[np.concatenate([np.ones(ground.q, bool), is_allowed])])
+    start = Start(
+        start.heads[is_allowed], start.coefficients[np.concatenate([np.ones(ground.q, bool), is_allowed])]
+    )
     model, limit = ground.fit(start), None
 
     def cost(model: Model) -> float:

@@ -30,7 +30,9 @@ def read_pattern_table(table: Table) -> tuple[Factor, ...]:
         )
     columns = [table.column(name) for name in ("factor", "codes")]
     found: dict[str, tuple[list[str], list[str]]] = {}
-    for row, (name, text) in enumerate(zip(*([c.values[j] for j in c.index] for c in columns), strict=True), 1):
+    for row, (name, text) in enumerate(
+        zip(*([c.values[j] for j in c.index] for c in columns), strict=True), 1
+    ):
         name = re.sub(r"^'(?=[=+\-@])", "", name)  # as our own spreadsheets guard it
         taken, left = _sides(_words(re.sub(r"^'(?=[=+\-@])", "", text)))
         if bool(name) != bool(taken):
@@ -84,7 +86,7 @@ def places_of(factors: Sequence[Factor], cohort: Cohort) -> tuple[Ints, list[str
             if (holds[number] & ~holds[other] & is_recorded).any() or (holds[number] == holds[other]).all():
                 shared = np.flatnonzero(holds[number] & holds[other] & is_recorded)
                 notes.append(
-                    f"'{factors[other].name}' and '{factors[number].name}' overlap, and neither is narrower and inside "
+                    f"'{factors[other].name}' and '{factors[number].name}' overlap, and neither lies inside "
                     f"the other. Both have {some(hierarchy.code[node] for node in shared)}, which "
                     f"count here for '{factors[number].name}' alone."
                 )
@@ -97,7 +99,9 @@ def places_of(factors: Sequence[Factor], cohort: Cohort) -> tuple[Ints, list[str
 
 def outline_from(factors: Sequence[Factor], tree: Tree, cohort: Cohort) -> tuple[Outline, list[str]]:
     """A factor's parts are the highest nodes that it holds, with any narrower factor or exception in them."""
-    if repeated := [name for name, count in pd.Series([f.name for f in factors]).value_counts().items() if count > 1]:
+    if repeated := [
+        name for name, count in pd.Series([f.name for f in factors]).value_counts().items() if count > 1
+    ]:
         raise InputError(f"Two factors of the pattern are called '{repeated[0]}'.")
     places, notes = places_of(factors, cohort)
     leaves = np.flatnonzero(tree.is_leaf)
@@ -108,12 +112,18 @@ def outline_from(factors: Sequence[Factor], tree: Tree, cohort: Cohort) -> tuple
     n_leaves, top = np.diff(above.indptr), np.full(len(tree), -1)
     joined: dict[int, int] = {}
     for number, words in enumerate(taken):
-        within, own = np.any([np.zeros(len(leaves), bool), *(next(named) for _ in words)], axis=0), place == number
+        within, own = (
+            np.any([np.zeros(len(leaves), bool), *(next(named) for _ in words)], axis=0),
+            place == number,
+        )
         is_whole, n_own = above @ within == n_leaves, above @ own
-        waiting = np.flatnonzero(is_whole & (n_own > 0) & ((tree.parent < 0) | ~is_whole[tree.parent])).tolist()
+        waiting = np.flatnonzero(
+            is_whole & (n_own > 0) & ((tree.parent < 0) | ~is_whole[tree.parent])
+        ).tolist()
         parts = []
         while waiting:
-            children = [child for child in tree.children(node := waiting.pop()) if n_own[child]]
+            node = waiting.pop()
+            children = [child for child in tree.children(node) if n_own[child]]
             if len(children) == 1 or (node in joined and children):
                 waiting.extend(children)
             else:
@@ -137,7 +147,11 @@ def _sides(words: Sequence[str]) -> tuple[list[str], list[str]]:
 def _words(text: str) -> list[str]:
     """A name with spaces in it stands in double quotes."""
     pieces = re.split(r'"((?:[^"]|"")*)"', text)
-    return [word for j, piece in enumerate(pieces) for word in ([piece.replace('""', '"')] if j % 2 else split_words(piece))]
+    return [
+        word
+        for j, piece in enumerate(pieces)
+        for word in ([piece.replace('""', '"')] if j % 2 else split_words(piece))
+    ]
 
 
 def _quoted(word: str) -> str:

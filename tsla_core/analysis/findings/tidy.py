@@ -16,12 +16,16 @@ from tsla_core.progress import Progress, silent
 _MOST_AT_START = 300
 
 
-def tidy(pattern: Pattern, cohort: Cohort, progress: Progress = silent, ground: Ground | None = None) -> Pattern:
+def tidy(
+    pattern: Pattern, cohort: Cohort, progress: Progress = silent, ground: Ground | None = None
+) -> Pattern:
     """The effects of the result are unpenalised. `ground` is that of the cohort with straight lines."""
     tree = pattern.tree
     ground = ground or Ground(cohort, tree, adjustment_of(cohort, splines=False))
     is_allowed = np.zeros(len(tree), bool)
-    is_allowed[ground.lineage[[leaf for feature in pattern.features for leaf in feature.leaves]].indices] = True
+    is_allowed[ground.lineage[[leaf for feature in pattern.features for leaf in feature.leaves]].indices] = (
+        True
+    )
     is_allowed &= ground.is_possible
     whole = [f for f in pattern.features if f.name == tree.code[f.head] and is_allowed[f.head]]
     whole.sort(key=lambda feature: -abs(feature.effect) * np.sqrt(feature.n_patients))

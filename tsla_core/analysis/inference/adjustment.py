@@ -81,10 +81,14 @@ class Adjustment:
     def fitted(self, coefficients: Floats) -> tuple[float, tuple[Term, ...]]:
         """From the coefficients of `z`: what the centring adds to the intercept, and the terms."""
         plain = coefficients / self.spread
-        terms = (replace(t, coefficients=tuple(plain[self.term == j].tolist())) for j, t in enumerate(self.terms))
+        terms = (
+            replace(t, coefficients=tuple(plain[self.term == j].tolist())) for j, t in enumerate(self.terms)
+        )
         return -float(plain @ self.centre), tuple(terms)
 
-    def curve(self, term: int, values: Floats, coefficients: Floats, covariance: Floats, width: float) -> Curve:
+    def curve(
+        self, term: int, values: Floats, coefficients: Floats, covariance: Floats, width: float
+    ) -> Curve:
         """A spline against the median of `values`, from the coefficients and covariance of its columns."""
         spline, reference = self.terms[term], float(np.median(values))
         x = np.linspace(spline.knots[0], spline.knots[-1], 81)

@@ -46,8 +46,13 @@ def design_effects(cohort: Cohort, likelihood: Likelihood, local: Local, x: Rows
     dispersion = float(residual @ residual / (spread @ spread))
     variance, seen, possible, outer = dispersion * alone, 0.0, 0.0, []
     for groups in reversed(levels):  # the pairs that share a patient, then those that share a cluster alone
-        more_seen, more_possible = pair_products(groups, residual) - seen, pair_products(groups, spread) - possible
-        outer.append(float(np.clip(more_seen / more_possible, 0, dispersion)) if more_possible > 1e-9 else 0.0)
+        more_seen, more_possible = (
+            pair_products(groups, residual) - seen,
+            pair_products(groups, spread) - possible,
+        )
+        outer.append(
+            float(np.clip(more_seen / more_possible, 0, dispersion)) if more_possible > 1e-9 else 0.0
+        )
         seen, possible = seen + more_seen, possible + more_possible
     for groups, own, wider in zip(reversed(levels), outer, [*outer[1:], 0.0], strict=False):
         adding = summing(groups, spread).tocsr()

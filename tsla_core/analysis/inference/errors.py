@@ -61,7 +61,9 @@ def uncertainty(
     effects = design_effects(cohort, likelihood, fitted.local, design.rows, design.z)
     working = np.diag(model) * np.concatenate([np.ones(design.q), effects])
     is_thin = np.concatenate([has_prior[: design.q], _is_thin(cohort, design, units)]) | (variances <= 0)
-    return Uncertainty(kind, covariance, np.sqrt(np.where(is_thin, np.maximum(variances, working), variances)), freedom)
+    return Uncertainty(
+        kind, covariance, np.sqrt(np.where(is_thin, np.maximum(variances, working), variances)), freedom
+    )
 
 
 def _units(cohort: Cohort, robust: bool) -> tuple[Errors, Ints]:

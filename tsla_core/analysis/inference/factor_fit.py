@@ -78,7 +78,9 @@ def fit_factors(
     order = np.argsort(sizes, kind="stable").tolist()  # of two that cannot both stay, the broader one goes
     if features and features[0].head == 0 and sizes[0] >= NEARLY_EVERYONE * cohort.n:
         order.remove(0)
-        notes.append(f"Nearly everyone has a code in '{features[0].name}', so the refit takes it as the baseline.")
+        notes.append(
+            f"Nearly everyone has a code in '{features[0].name}', so the refit takes it as the baseline."
+        )
     place = np.full(len(features), -1)
     place[order] = np.arange(len(order))
     full, lead = Regressors(z, rows.merged(place, len(order))), int(likelihood.has_intercept)
@@ -90,7 +92,9 @@ def fit_factors(
     kept = np.array([j for j in range(full.size) if j not in aliased], int)
     design = full.keeping(kept) if aliased else full
 
-    has_prior = np.concatenate([has_prior, np.ones(len(order), bool)])[kept] & (prior and likelihood.has_prior)
+    has_prior = np.concatenate([has_prior, np.ones(len(order), bool)])[kept] & (
+        prior and likelihood.has_prior
+    )
     start = np.zeros(full.size)
     start[:lead] = likelihood.start()
     if is_near:
@@ -105,7 +109,9 @@ def fit_factors(
     covariates = kept[(lead <= kept) & (kept < full.q)] - lead
     heads = tuple(features[order[j - full.q]].head for j in kept[kept >= full.q].tolist())
     is_hidden = np.isin(kept, list(hidden))
-    return FactorFit(likelihood, adjustment, design, fitted, covariates, heads, has_prior, is_hidden, tuple(notes))
+    return FactorFit(
+        likelihood, adjustment, design, fitted, covariates, heads, has_prior, is_hidden, tuple(notes)
+    )
 
 
 def _explain_aliases(
@@ -128,7 +134,9 @@ def _explain_aliases(
     if constant:
         notes.append(f"No estimate for {listed(constant)}: it does not vary {where}.")
     if baseline:
-        notes.append(f"Every patient has just one of several factors, so {listed(baseline)} is their reference.")
+        notes.append(
+            f"Every patient has just one of several factors, so {listed(baseline)} is their reference."
+        )
     if hidden:
         notes.append(
             f"No estimate for {listed(sorted(hidden), 8)}: the same patients have them, "

@@ -60,6 +60,10 @@ def members(study: Study, result: Result, head: int) -> list[Member]:
     statistics = likelihood.ratio(np.maximum(size, 1e-9), expected, variance, score) / apart / effects
     limit = chdtri(1, 0.05 / len(leaves))
     return [
-        Member(leaf, Estimate(v, v - width * e, v + width * e, e) if n else None, bool(n and statistic > limit))
-        for leaf, v, e, n, statistic in zip(leaves, values.tolist(), errors.tolist(), size, statistics, strict=True)
+        Member(
+            leaf, Estimate(v, v - width * e, v + width * e, e) if n else None, bool(n and statistic > limit)
+        )
+        for leaf, v, e, n, statistic in zip(
+            leaves, values.tolist(), errors.tolist(), size, statistics, strict=True
+        )
     ]

@@ -33,7 +33,7 @@ def refit(
 ) -> Refit:
     """`cohort` holds any rows of the cohort on whose columns the pattern's tree was grown.
 
-    `robust` gives a number robust errors even where it is not skewed. Without `adjustment`, covariates are lines.
+    `robust` gives a number robust errors even where it is not skewed. Covariates are lines by default.
     """
     adjustment = adjustment or adjustment_of(cohort, splines=False)
     try:
@@ -113,7 +113,9 @@ def _crude(
     varies = np.flatnonzero((np.diff(x.indptr) > 0) & (np.diff(x.indptr) < cohort.n))
     values, errors, _ = likelihood.crude(x[:, varies])
     empty = likelihood.at(np.full(cohort.n, likelihood.start()))
-    working = np.sqrt(design_effects(cohort, likelihood, empty, rows, np.ones((cohort.n, int(likelihood.has_intercept)))))
+    working = np.sqrt(
+        design_effects(cohort, likelihood, empty, rows, np.ones((cohort.n, int(likelihood.has_intercept))))
+    )
     heads, width = [pattern.features[j].head for j in varies], _width(freedom)
     return {
         head: _estimate(value, error * widening.get(head, fallback), width)

@@ -13,6 +13,38 @@ def add_model(parser: ArgumentParser) -> None:
         "--lambda-ratio", type=float, metavar="R", help="λ as a share of the largest useful λ; default: 0.1"
     )
     strength("--cv", action="store_true", help="choose λ, and α unless it is given, by cross-validation")
+    strength(
+        "--auto",
+        action="store_true",
+        default=None,
+        help="the findings at the noise level, as the dashboard opens",
+    )
+    strength("--factors", type=int, metavar="K", help="the best findings with at most K factors")
+    strength(
+        "--pattern",
+        dest="pattern_file",
+        metavar="FILE",
+        help="your own factors: columns 'factor' and 'codes'",
+    )
+    add(
+        "--noise-ratio",
+        type=float,
+        metavar="R",
+        help="λ over the noise level's λ: of the findings with --auto, or else of the penalised fit",
+    )
+    add(
+        "--linear-covariates",
+        action="store_true",
+        default=None,
+        help="numbers as straight lines, not splines",
+    )
+    add(
+        "--adjust-code-count",
+        action="store_true",
+        default=None,
+        help="adjust for each patient's number of codes",
+    )
+    add("--log-outcome", action="store_true", default=None, help="analyse a number on the log scale")
     add("--cv-criterion", choices=["deviance", "auc", "mse"])
     add("--cv-rule", choices=["best", "simplest"], default="best", help="simplest: within one standard error")
     reading = group.add_mutually_exclusive_group().add_argument
