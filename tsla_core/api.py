@@ -117,7 +117,7 @@ class Run:
 
     @property
     def warnings(self) -> list[str]:
-        return self._bundle(View()).warnings
+        return [*self._bundle(View()).warnings, *(advice.with_flag for advice in self._result.advice)]
 
     def tune(
         self,

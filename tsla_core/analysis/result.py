@@ -87,6 +87,10 @@ class Advice:
     setting: str
     label: str  # for the button
 
+    @property
+    def with_flag(self) -> str:
+        return f"{self.text} To do so, use --{self.setting.replace('_', '-')}."
+
 
 @dataclass(frozen=True, eq=False)
 class Refit:

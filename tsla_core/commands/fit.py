@@ -4,6 +4,7 @@ from argparse import Namespace
 from dataclasses import replace
 from pathlib import Path
 
+from tsla_core.analysis.findings.table import read_pattern_table
 from tsla_core.analysis.settings import Settings
 from tsla_core.analysis.validation.learners import TUNED_ALPHAS
 from tsla_core.api import Run
@@ -12,16 +13,14 @@ from tsla_core.commands.reading import given, read_source
 from tsla_core.errors import InputError
 from tsla_core.figures.view import View
 from tsla_core.intake.build import load_cohort
+from tsla_core.intake.files.reading import read_table
 from tsla_core.model.options import ModelOptions
 from tsla_core.saved.format import read_analysis
 
 
 def run(args: Namespace) -> None:
     saved = read_analysis(args.settings) if args.settings else None
-    settings = saved.settings if saved else Settings()
-    settings = replace(settings, lam=None) if args.lambda_ratio is not None else settings
-    options = replace(settings.options, **given(args, ModelOptions))
-    settings = replace(settings, options=options, **given(args, Settings))
+    settings = _settings(args, saved.settings if saved else Settings())
     view = replace(saved.view if saved else View(), **given(args, View))
     if Path(args.out).exists() and not Path(args.out).is_dir():
         raise InputError(f"--out names a folder, but {args.out} is a file.")
@@ -43,3 +42,26 @@ def run(args: Namespace) -> None:
     work.write(args.out, view, patient_features=args.patient_features)
     warnings = [f"Warning: {warning}" for warning in work.warnings]
     say(str(work), *intake.audit.notes, *warnings, f"Results are in {args.out}.")
+
+
+def _settings(args: Namespace, saved: Settings) -> Settings:
+    """A flag that chooses the pattern takes the place of the saved analysis's own way of choosing it."""
+    is_own = args.auto or args.factors is not None or args.pattern_file is not None
+    has_lambda = args.cv or args.lam is not None or args.lambda_ratio is not None
+    if is_own and args.reading:
+        raise InputError(
+            "--tidy and --no-threshold read the penalised fit, so they do not go with --auto, --factors or "
+            "--pattern."
+        )
+    if args.noise_ratio is not None and (has_lambda or (is_own and not args.auto)):
+        raise InputError("--noise-ratio sets λ, so it goes with --auto or stands alone.")
+    if is_own or has_lambda or args.reading:
+        saved = replace(saved, auto=False, factors=None, pattern=())
+    if is_own or has_lambda or args.noise_ratio is not None:
+        saved = replace(saved, lam=None, noise_ratio=None)
+    flags = given(args, Settings) | {"options": replace(saved.options, **given(args, ModelOptions))}
+    if args.noise_ratio is not None and saved.factors:
+        flags |= {"auto": True, "factors": None}
+    if args.pattern_file is not None:
+        flags["pattern"] = read_pattern_table(read_table(args.pattern_file))
+    return replace(saved, **flags)
