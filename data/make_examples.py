@@ -27,6 +27,12 @@ DATED_CODES = (
 HAZARD_RATIO = 4.0  # once any F31 code is on record
 _DAYS = 4 * 365
 
+SURVIVAL_CODES = (
+    *("I50.1", "I50.22", "I50.32", "I50.9", "J44.0", "J44.1", "J44.9", "C34.10", "C34.90", "N18.2", "N18.30"),
+    *("N18.5", "E11.9", "E11.65", "E78.5", "I10", "J06.9", "J45.909", "K21.9", "M54.50", "F32.9", "F41.1"),
+)
+HAZARD_RATIOS = {"I50": 2.5, "J44": 1.8, "C34": 4.0, "N18.5": 3.0}
+
 
 def demo() -> dict[str, pd.DataFrame]:
     cohort = synthetic_cohort(
@@ -63,7 +69,33 @@ def dated(n: int = 4000) -> dict[str, pd.DataFrame]:
     return {"synthetic_dated_patients": patients, "synthetic_dated_codes": codes}
 
 
+def survival(n: int = 3000) -> dict[str, pd.DataFrame]:
+    """Up to eight years of follow-up in whole months, from codes that are known at the start."""
+    rng, codes = np.random.default_rng(SEED), np.array(SURVIVAL_CODES)
+    shares = [
+        0.015 if code[0] == "C" else 0.04 if code[:3] in ("I50", "J44", "N18") else 0.1 for code in codes
+    ]
+    has, age, male = rng.random((n, len(codes))) < shares, rng.integers(45, 86, n), rng.random(n) < 0.5
+    hazard = 0.003 * np.exp(0.05 * (age - 65) + 0.25 * male)
+    for start, ratio in HAZARD_RATIOS.items():
+        hazard *= np.where(has[:, np.char.startswith(codes, start)].any(axis=1), ratio, 1)
+    death, end = rng.exponential(1 / hazard), rng.uniform(24, 96, n)
+    patients = {
+        "id": [f"S{row:04}" for row in range(1, n + 1)],
+        "age": age,
+        "sex": np.where(male, "male", "female"),
+        "follow_up_months": np.ceil(np.minimum(death, end)).astype(int),
+        "died": (death <= end).astype(int),
+        "diagnoses": [";".join(codes[row]) for row in has],
+    }
+    return {"synthetic_survival_patients": pd.DataFrame(patients)}
+
+
+def examples() -> dict[str, pd.DataFrame]:
+    return demo() | dated() | survival()
+
+
 if __name__ == "__main__":
-    for name, table in (demo() | dated()).items():
+    for name, table in examples().items():
         text = table.to_csv(index=False, lineterminator="\n")
         Path(__file__).with_name(f"{name}.csv.gz").write_bytes(gzip.compress(text.encode(), mtime=0))

@@ -28,9 +28,12 @@ with example:
         "13,398 synthetic patients with 356 mental-health codes, in which eight effects were planted. No "
         "patient is real."
     )
+    wanted = "demo" if st.button("Try the demo", type="primary") else None
     with st.container(horizontal=True, vertical_alignment="center"):
-        wants_demo = st.button("Try the demo", type="primary")
-        wants_dated = st.button("Or a synthetic example with dated records", type="tertiary")
+        if st.button("Or a synthetic example with dated records", type="tertiary"):
+            wanted = "dated"
+        if st.button("Or a synthetic survival example", type="tertiary"):
+            wanted = "survival"
 st.page_link(page("saved"), label="Open a saved analysis →")
 
 if (
@@ -42,11 +45,11 @@ if (
         "The demo takes the place of the files that you have loaded in this tab. To keep them, open it in "
         "a new tab."
     )
-if wants_demo or wants_dated:
+if wanted:
     with st.spinner("Loading the demo"):
         warmup.import_libraries()
         from tsla_core.ui.session import workspace
 
-        workspace().load_example(dated=wants_dated)
-    go("data" if wants_dated else "explore")
+        workspace().load_example(wanted)
+    go("data" if wanted == "dated" else "explore")
 preload_charts()

@@ -11,7 +11,7 @@ ROOT = Path(__file__).parent.parent
 
 
 def test_the_examples_are_what_their_script_makes():
-    for name, table in (make_examples.demo() | make_examples.dated()).items():
+    for name, table in make_examples.examples().items():
         stored = gzip.decompress((ROOT / "data" / f"{name}.csv.gz").read_bytes()).decode()
         assert stored.splitlines() == table.to_csv(index=False).splitlines()
 

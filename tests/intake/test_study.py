@@ -8,7 +8,7 @@ from tests.helpers import codes_by_row, load, table_of
 from tsla_core import InputError, NeedsChoice, Roles, Run, Settings, StudyDesign, read
 from tsla_core.analysis.validation.folds import split
 from tsla_core.intake.audit import Audit
-from tsla_core.intake.study.dates import read_dates
+from tsla_core.intake.study.dates import Cells, days_in, read_dates
 from tsla_core.locations import DATA_DIR
 
 PEOPLE = pd.read_csv(DATA_DIR / "synthetic_dated_patients.csv.gz").set_index("id", drop=False)
@@ -33,10 +33,8 @@ def in_window(patient, index, design):
 
 def days(*values, **choices):
     column = table_of(pd.DataFrame({"n": 1, "date": values})).column("date")
-    return [
-        str(np.datetime64(int(day), "D"))
-        for day in read_dates(column, StudyDesign("d", "i", **choices), Audit())
-    ]
+    [day] = read_dates([Cells("date", column.tally())], StudyDesign("d", "i", **choices), Audit())
+    return [str(np.datetime64(int(day), "D")) for day in days_in(column, day)]
 
 
 @pytest.mark.parametrize(
@@ -156,7 +154,7 @@ def test_no_patient_is_on_both_sides_of_a_split():
     cohort = study(MATCHED).cohort
     folds = split(cohort, 5, 0) + split(cohort, 2, 0)
     for train, test in folds:
-        assert not set(train.ids) & set(test.ids) and not set(train.matched_set) & set(test.matched_set)
+        assert not set(train.person) & set(test.person) and not set(train.matched_set) & set(test.matched_set)
     assert sum(test.n_cases for _, test in folds[:5]) == cohort.n_cases
 
 

@@ -26,7 +26,7 @@ def ws():
 
 def test_the_dashboard_opens_on_the_findings(ws):
     assert ws.settings.auto
-    ws.load_example(dated=False)
+    ws.load_example()
     assert ws.settings.auto
 
 
@@ -69,7 +69,7 @@ def test_a_new_file_keeps_an_open_analysis_and_the_other_files(ws):
 
 def test_the_users_file_is_never_joined_to_the_demos():
     ws = Workspace()
-    ws.load_example(dated=True)
+    ws.load_example("dated")
     ws.add_file("codes", upload(patients()))
     assert set(ws.files) == {"codes"} and ws.design and ws.is_design_carried
 

@@ -31,6 +31,7 @@ class Roles:
     bad_times: leave out patients whose follow-up is missing, negative or ends before entry.
     bad_weights: likewise for a weight that is missing or not positive, or no stratum or cluster.
     lone_clusters: join a stratum with one cluster to its neighbour.
+    baseline_levels: the values of `baseline_strata`. Reading fills them in, and scoring looks them up.
     """
 
     outcome: str | None = None
@@ -66,6 +67,7 @@ class Roles:
     bad_times: Literal["drop"] | None = None
     bad_weights: Literal["drop"] | None = None
     lone_clusters: Literal["merge"] | None = None
+    baseline_levels: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
         check_fields(self)

@@ -80,7 +80,7 @@ def require_evidence() -> Evidence:
     elif "patients" not in ws.files:
         text.note("There is no data yet.")
         if st.button("Try the demo", type="primary"):
-            ws.load_example(dated=False)
+            ws.load_example()
             go("explore")
     else:
         try:

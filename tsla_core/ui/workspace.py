@@ -22,12 +22,12 @@ from tsla_core.intake.audit import Audit
 from tsla_core.intake.build import Intake, load_cohort
 from tsla_core.intake.columns.outcome import Outcome, read_outcome
 from tsla_core.intake.columns.proposal import propose_roles
+from tsla_core.intake.examples import EXAMPLES
 from tsla_core.intake.files.reading import FileOptions, parse_table
 from tsla_core.intake.roles import Roles
 from tsla_core.intake.source import Source
-from tsla_core.intake.study.design import StudyDesign
+from tsla_core.intake.study.design import design_from
 from tsla_core.intake.table import Table
-from tsla_core.locations import DATA_DIR
 from tsla_core.model.options import ModelOptions
 from tsla_core.model.predict import predictor_of
 from tsla_core.progress import Cancelled, Progress, silent
@@ -198,7 +198,7 @@ class Workspace:
                     self._stop_work()
                     found = derived.intake = None
                     derived.states = {}
-                    study = None if design is None else StudyDesign(**{"date": "", **design})
+                    study = None if design is None else design_from(design)
                     found = derived.intake = key, load_cohort(replace(source, design=study), progress)
         return found[1]
 
@@ -297,21 +297,17 @@ class Workspace:
             self.awaits_files = self.is_design_carried = False
             self.design = asdict(self.opened.design) if self.opened.design else None
 
-    def load_example(self, dated: bool) -> None:
-        stem = "synthetic_dated" if dated else "synthetic"
-        paths = {role: DATA_DIR / f"{stem}_{role}.csv.gz" for role in ("patients", "codes")}
-        pinned = self.pinned
+    def load_example(self, name: str = "demo") -> None:
+        example, pinned = EXAMPLES[name], self.pinned
         self.clear()
         self.pinned = pinned
         self.files = {
-            role: Upload(path.name, path.read_bytes(), is_example=True) for role, path in paths.items()
+            role: Upload(path.name, path.read_bytes(), is_example=True)
+            for role, path in example.paths.items()
         }
         self.source()
-        self.view = View(show_merged=True)
-        if dated:
-            matching = {"matched": True, "match_on": ("age", "sex"), "match_within": {"age": 2.0}}
-            self.design = {"date": "date", "outcome_codes": ("T14.91",), **matching}
-            self.roles = replace(self.roles, covariates=("age",))
+        self.view, self.roles = View(show_merged=True), replace(self.roles, **example.roles)
+        self.design = dict(example.design) if example.design else None
 
     def change(self, name: str, value: Any) -> None:
         """Set one field of the settings, their options or the view."""

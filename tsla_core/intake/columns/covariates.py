@@ -14,6 +14,7 @@ from tsla_core.intake.roles import Roles
 from tsla_core.intake.table import Column, Table
 
 MISSING_LEVEL = "(missing)"
+_PER_YEAR = {"year": 1.0, "yr": 1.0, "month": 12.0, "week": 365.25 / 7, "day": 365.25, "hour": 8766.0}
 
 
 @dataclass(frozen=True)
@@ -23,6 +24,7 @@ class Covariate:
     name: str
     levels: tuple[str, ...] = ()  # none for a number; the first is the reference
     fill: float | None = None  # what stands in for a missing number
+    in_years: bool = False  # a column beside it gives each value's unit of time
 
     @property
     def terms(self) -> list[str]:
@@ -48,9 +50,9 @@ def read_covariate(
                 f"'{name}' ({some((f'{value:g}' for value in distinct), 8)}) is used as a number. "
                 "If these stand for categories, mark it as categorical."
             )
-        if unit := table.find(f"{name}_unit"):
-            _warn_of_units(name, table.column(unit), audit)
-        return known or Covariate(name), values
+        unit = table.find(f"{name}_unit") or table.find(f"{name}_units")
+        years = _in_years(name, values, table.labelled(unit), known, audit) if unit else None
+        return known or Covariate(name, in_years=years is not None), values if years is None else years
 
     spelling = {level.casefold(): level for level in known.levels} if known else {}
     for value, _ in Counter(labelled.tally()).most_common():
@@ -73,37 +75,30 @@ def read_covariate(
     return Covariate(name, levels), np.where(raw.is_missing(), np.nan, places[column.index])
 
 
-def require_choice(covariates: list[Covariate], values: list[Floats], roles: Roles) -> None:
+def require_choice(covariates: list[Covariate], values: list[Floats], roles: Roles, noun: str) -> None:
     gaps = [
         (c.name, int(np.isnan(v).sum())) for c, v in zip(covariates, values, strict=True) if np.isnan(v).any()
     ]
     if gaps and roles.missing_covariates is None:
         raise NeedsChoice(
             "Covariates are missing: "
-            + some(f"'{name}' in {counted(count, 'patient')}" for name, count in gaps)
+            + some(f"'{name}' in {counted(count, noun)}" for name, count in gaps)
             + ".",
             "missing_covariates",
-            {"drop": "leave those patients out", "fill": "fill in the median, or a category of its own"},
+            {"drop": f"leave those {noun}s out", "fill": "fill in the median, or a category of its own"},
         )
 
 
-def encode(covariate: Covariate, values: Floats, audit: Audit, is_known: bool) -> tuple[Covariate, Floats]:
-    """The final coding and its columns, from the patients who are analysed. What is missing is filled."""
+def settle(covariate: Covariate, values: Floats, audit: Audit, is_known: bool, noun: str) -> Covariate:
+    """The final coding, from the rows that are analysed: the reference level, and what fills a gap."""
     gaps, name = np.isnan(values), covariate.name
     if gaps.all() and not is_known:
         raise InputError(f"Covariate '{name}' is empty for every patient.")
-    if not covariate.levels:
-        if not is_known:
-            covariate = replace(covariate, fill=float(np.median(values[~gaps])))
-        if gaps.any():
-            audit.notes.append(
-                f"Filled '{name}' with the median, {covariate.fill:g}, for {counted(gaps.sum(), 'patient')}."
-            )
-        return covariate, np.where(gaps, covariate.fill or 0.0, values)[:, None]
-    written = np.array([*covariate.levels, MISSING_LEVEL], object)
-    places = np.where(gaps, len(covariate.levels), values).astype(int)
-    if not is_known:
-        counts = np.bincount(places, minlength=len(written))
+    if not is_known and not covariate.levels:
+        covariate = replace(covariate, fill=float(np.median(values[~gaps])))
+    elif not is_known:
+        written = np.array([*covariate.levels, MISSING_LEVEL], object)
+        counts = np.bincount(np.nan_to_num(values, nan=len(written) - 1).astype(int), minlength=len(written))
         order = sorted(np.flatnonzero(counts), key=lambda place: place != counts[:-1].argmax())
         covariate = Covariate(name, tuple(written[order]))
         if rare := [repr(written[place]) for place in order if counts[place] < min(3, len(values) / 20)]:
@@ -111,14 +106,38 @@ def encode(covariate: Covariate, values: Floats, audit: Audit, is_known: bool) -
                 f"In '{name}', hardly anyone has the category {some(rare)}. Is it a typing error?"
             )
     if gaps.any():
-        used = MISSING_LEVEL if MISSING_LEVEL in covariate.levels else covariate.levels[0]
-        audit.notes.append(f"Filled '{name}' with the category {used} for {counted(gaps.sum(), 'patient')}.")
-    return covariate, (written[:, None] == np.array(covariate.levels[1:], object))[places].astype(float)
+        levels = covariate.levels
+        level = MISSING_LEVEL if MISSING_LEVEL in levels or not levels else levels[0]
+        filling = f"the category {level}" if levels else f"the median, {covariate.fill:g},"
+        audit.notes.append(f"Filled '{name}' with {filling} for {counted(gaps.sum(), noun)}.")
+    return covariate
 
 
-def _warn_of_units(name: str, units: Column, audit: Audit) -> None:
-    if len(present := [value for value in units.tally() if value]) > 1:
+def encode(read: Covariate, values: Floats, final: Covariate) -> Floats:
+    """Rows × terms of the `final` coding, from values as `read_covariate` gave them."""
+    if not read.levels:
+        return np.nan_to_num(values, nan=final.fill or 0.0)[:, None]
+    written = np.array([*read.levels, MISSING_LEVEL], object)
+    places = np.nan_to_num(values, nan=len(read.levels)).astype(int)
+    return (written[:, None] == np.array(final.levels[1:], object))[places].astype(float)
+
+
+def _in_years(
+    name: str, values: Floats, units: Column, known: Covariate | None, audit: Audit
+) -> Floats | None:
+    """The values in years, where their unit of time varies, or did when the model was fitted."""
+    present = [value for value in units.tally() if value]
+    per_year = {value: _PER_YEAR.get(value.lower().removesuffix("(s)").rstrip("s")) for value in present}
+    if None not in per_year.values() and (known.in_years if known else len(set(per_year.values())) > 1):
+        divisor = np.array([per_year.get(value) or 1.0 for value in units.values])[units.index]
+        audit.notes.append(
+            f"'{name}' is converted to years in {counted(int((divisor > 1).sum()), 'row')}, for which "
+            f"'{units.name}' gives another unit."
+        )
+        return values / divisor
+    if len(present) > 1:
         audit.warnings.append(
             f"'{name}' is used as it stands, but '{units.name}' says that its unit varies ({some(present)}). "
             "Convert it to one unit first."
         )
+    return None

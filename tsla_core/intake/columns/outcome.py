@@ -1,12 +1,13 @@
 """The outcome: who is a case, or what the number is."""
 
+import re
 from dataclasses import dataclass
 
 import numpy as np
 
 from tsla_core.arrays import Floats
 from tsla_core.cohort import FamilyName
-from tsla_core.errors import InputError, NeedsChoice, some
+from tsla_core.errors import InputError, NeedsChoice, counted, some
 from tsla_core.intake.audit import Audit
 from tsla_core.intake.columns.numbers import blank_missing, numeric_share, plain, read_numbers
 from tsla_core.intake.roles import Roles
@@ -51,7 +52,8 @@ NO = frozenset(
     ]
 )
 _CASE = YES | {"case", "dead", "died", "deceased", "death", "expired", "event"}
-_CONTROL = NO | {"control", "alive", "survived", "no event"}
+_CONTROL = NO | {"control", "alive", "survived", "no event", "censored", "living"}
+_CENSORING = re.compile(r"(?i)cens(?!us)|cnsr|alive|survived|survivor")  # names in which 1 may mean no event
 _FEW_VALUES = 6  # a column of numbers with no more than these may be categories
 
 
@@ -72,8 +74,11 @@ def classes(table: Table, roles: Roles) -> Column:
     return Column(column.name, np.where(gaps, len(values), column.index), []).recoded([*values, ""])
 
 
-def read_outcome(table: Table, roles: Roles, audit: Audit, one_class_allowed: bool = False) -> Outcome:
-    column = classes(table, roles)
+def read_outcome(
+    table: Table, roles: Roles, audit: Audit, one_class_allowed: bool = False, is_dated: bool = False
+) -> Outcome:
+    """`is_dated` says that dates give the follow-up, as `roles.time` would."""
+    column, is_timed = classes(table, roles), bool(roles.time) or is_dated
     tally = {
         value: count for value, count in sorted(column.tally().items(), key=lambda item: -item[1]) if value
     }
@@ -81,13 +86,21 @@ def read_outcome(table: Table, roles: Roles, audit: Audit, one_class_allowed: bo
     numeric = numeric_share(column) > 0.5
     if not tally and not one_class_allowed:
         raise InputError(f"Column '{name}' is empty, so it cannot be the outcome.")
-    if roles.continuous or (positive is None and numeric and len(tally) > _FEW_VALUES):
+    if roles.exposure and (roles.continuous or (positive is None and (numeric or not tally))):
+        return Outcome(_counts(table, name, roles, audit), "poisson", None)
+    if is_timed and roles.continuous:
+        raise InputError(
+            f"With a follow-up time, the outcome '{name}' marks the event, so it cannot be a number. For a "
+            "count of events, give the time as the time at risk."
+        )
+    if roles.continuous or (positive is None and numeric and len(tally) > _FEW_VALUES and not is_timed):
         raw = blank_missing(table.column(name), roles)
         if tally and numeric_share(raw) <= 0.5:
             raise InputError(f"Column '{name}' holds {some(tally)}, so it cannot be a continuous outcome.")
         audit.notes.append(f"The outcome '{name}' is a number, so effects are differences in means.")
         return Outcome(read_numbers(raw, roles, table.decimal_comma_likely, audit), "gaussian", None)
-    if len(tally) == 1 and not one_class_allowed:
+    is_followed = is_timed or bool(roles.exposure)
+    if len(tally) == 1 and not one_class_allowed and (not is_followed or column.is_missing().any()):
         empty = " or nothing. If an empty cell means 'no', fill it in" * bool(column.is_missing().any())
         raise InputError(
             f"Column '{name}' has one class only: every row says {some(tally)}{empty}. A fit needs cases "
@@ -97,11 +110,12 @@ def read_outcome(table: Table, roles: Roles, audit: Audit, one_class_allowed: bo
     is_yes_or_no = all(_key(value) in _CASE | _CONTROL for value in tally)
     if positive is None:
         cases = [value for value in tally if _key(value) in _CASE]
-        if not is_yes_or_no or len(cases) == len(tally):
-            other = ", or read it as a continuous outcome" if numeric and len(tally) > 2 else ""
+        is_open = len(cases) == len(tally) > is_followed or (is_followed and _CENSORING.search(name))
+        if not is_yes_or_no or is_open or not cases:
+            other = ", or read it as a continuous outcome" * (numeric and len(tally) > 2 and not is_followed)
             raise NeedsChoice(
-                f"Column '{name}' has {len(tally):,} values ({some(tally, 8)}). Choose the one that marks a "
-                f"case{other}.",
+                f"Column '{name}' has {counted(len(tally), 'value')} ({some(tally, 8)}). Choose the one that "
+                f"marks {'an event' if is_followed else 'a case'}{other}.",
                 "positive",
                 {value: f"{value} ({count:,} rows)" for value, count in list(tally.items())[:30]},
             )
@@ -114,11 +128,39 @@ def read_outcome(table: Table, roles: Roles, audit: Audit, one_class_allowed: bo
         if not cases and not one_class_allowed:
             raise InputError(f"No row of column '{name}' says '{positive}'. It holds {some(tally, 8)}.")
     controls = [value for value in tally if value not in cases]
+    case, control = ("an event", "no event") if is_followed else ("a case", "a control")
     audit.notes.append(
-        f"In '{name}', a case is {some(cases) or positive}; a control is {some(controls, 10)}."
+        f"In '{name}', {case} is {some(cases) or positive}; {control} is "
+        f"{some(controls, 10) or 'never given'}."
     )
     y = np.array([value in cases if value else np.nan for value in column.values], float)
-    return Outcome(y[column.index], "binomial", positive or cases[0])
+    return Outcome(y[column.index], family_for(roles, is_dated), positive or cases[0])
+
+
+def family_for(roles: Roles, is_dated: bool) -> FamilyName:
+    """The kind of outcome, once `roles.continuous` is known."""
+    if roles.time or roles.exposure or is_dated:
+        return "poisson" if roles.exposure else "cox"
+    return "gaussian" if roles.continuous else "binomial"
+
+
+def _counts(table: Table, name: str, roles: Roles, audit: Audit) -> Floats:
+    column = blank_missing(table.column(name), roles)
+    if (values := [value for value in column.tally() if value]) and numeric_share(column) <= 0.5:
+        raise InputError(f"Column '{name}' holds {some(values)}, so it cannot be a count of events.")
+    counts = read_numbers(column, roles, table.decimal_comma_likely, audit)
+    if len(odd := np.unique(counts[(counts < 0) | (counts % 1 > 0)])):
+        raise InputError(
+            f"With a time at risk, the outcome '{name}' is a count: a whole number from 0 up. It has "
+            f"{some(f'{value:g}' for value in odd)}."
+        )
+    if set(np.unique(counts[~np.isnan(counts)])) == {1, 2}:
+        audit.warnings.append(
+            f"'{name}' holds only 1 and 2, which count as one and two events. If they mean yes and "
+            "no, choose the value that marks an event."
+        )
+    audit.notes.append(f"The outcome '{name}' is a count of events.")
+    return counts
 
 
 def _key(value: str) -> str:
