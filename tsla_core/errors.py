@@ -2,6 +2,8 @@
 
 from collections.abc import Iterable, Mapping
 
+OUT_OF_MEMORY = "This machine ran out of memory. Close other programs, or leave out rare codes with the prevalence screen."
+
 
 class InputError(ValueError):
     """The data or a setting cannot be used. The message says what is wrong, where, and what to do."""
