@@ -2,7 +2,10 @@
 
 from collections.abc import Iterable, Mapping
 
-OUT_OF_MEMORY = "This machine ran out of memory. Close other programs, or leave out rare codes with the prevalence screen."
+OUT_OF_MEMORY = (
+    "This machine ran out of memory. Close other programs, or leave out rare codes with the "
+    "prevalence screen."
+)
 
 
 class InputError(ValueError):

@@ -1,5 +1,6 @@
 """The pages, and what surrounds each of them."""
 
+import os
 from pathlib import Path
 
 import streamlit as st
@@ -56,6 +57,8 @@ def navigate() -> None:
             warmup.start()
         with corner:
             _show_corner()
+        if current.url_path in ("", "data") and (address := os.environ.get("TSLA_SCHEDULER")):
+            text.note(f"This server sends patients' data to the cluster at {address} for its longer work.")
         _keep_opened_in_view(current.url_path == "data")
         current.run()
     warmup.start()

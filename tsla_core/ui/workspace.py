@@ -9,7 +9,7 @@ from threading import Lock
 from typing import Any, TypeVar
 
 from tsla_core.analysis.explorer import Explorer
-from tsla_core.analysis.fitting import prepare_study
+from tsla_core.analysis.fitting import prepare_study, study_key
 from tsla_core.analysis.parallel import Workers
 from tsla_core.analysis.result import Result, Stability
 from tsla_core.analysis.settings import Settings
@@ -204,7 +204,7 @@ class Workspace:
 
     def evidence(self, progress: Progress = silent) -> Evidence:
         derived, cohort, settings = self._derived, self.intake(progress).cohort, self.settings
-        key = cohort, settings.options, settings.seed, settings.confirmed
+        key = cohort, study_key(replace(settings, confirmed=False)), study_key(settings)
         if (found := derived.evidence) is None or found[0] != key:
             with _turn(derived.lock, progress, "Growing the tree"):
                 if (found := derived.evidence) is None or found[0] != key:
@@ -212,7 +212,7 @@ class Workspace:
                     # Validation does not depend on whether the intervals are confirmed.
                     kept = found[1].validation if found and found[0][:-1] == key[:-1] else None
                     found = derived.evidence = None
-                    explorer = Explorer(prepare_study(cohort, settings))
+                    explorer = Explorer(prepare_study(cohort, settings, self.workers))
                     found = derived.evidence = key, Evidence(explorer, validation=kept)
         return found[1]
 
