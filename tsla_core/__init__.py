@@ -22,6 +22,7 @@ _HOMES = {
     "Edit": "analysis.settings",
     "ModelOptions": "model.options",
     "View": "figures.view",
+    "FigureOptions": "figures.options",
     "InputError": "errors",
     "NeedsChoice": "errors",
 }

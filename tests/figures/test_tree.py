@@ -12,7 +12,8 @@ from tsla_core.analysis.fitting import prepare_study
 from tsla_core.analysis.settings import Settings
 from tsla_core.figures import wording
 from tsla_core.figures.layout import lay_out
-from tsla_core.figures.printed import tree_image
+from tsla_core.figures.pages import single_page
+from tsla_core.figures.printed import image
 from tsla_core.figures.scene import WIDTH, text_width
 from tsla_core.figures.view import View, visible_rows
 
@@ -78,14 +79,14 @@ def test_hover_gives_the_counts_and_what_a_node_was_merged_into(result):
 
 
 def test_print_formats_carry_the_legend_and_the_settings(result):
-    scene = lay_out(result)
-    svg = " ".join(ElementTree.fromstring(tree_image(scene, "svg")).itertext())
-    pdf = PdfReader(io.BytesIO(tree_image(scene, "pdf"))).pages[0].extract_text()
+    page = single_page(result, View())
+    svg = " ".join(ElementTree.fromstring(image(page, "svg")).itertext())
+    pdf = PdfReader(io.BytesIO(image(page, "pdf"))).pages[0].extract_text()
     for text, phrase in itertools.product(
         (svg, pdf), ("n = 13,398", "α = 0.9", "λ = ", "Dropped", "tidied", "Synthetic", "too narrow")
     ):
         assert phrase in " ".join(text.split())
-    assert Image.open(io.BytesIO(tree_image(scene, "png"))).info["dpi"][0] == pytest.approx(300, abs=0.1)
+    assert Image.open(io.BytesIO(image(page, "png"))).info["dpi"][0] == pytest.approx(300, abs=0.1)
 
 
 def test_a_continuous_outcome_never_shows_odds_ratios():

@@ -64,6 +64,8 @@ def masked(result: Result) -> Result:
 
     features = tuple(map(hide, pattern.features))
     safe = {f.head for f in features if min(f.n_patients, f.n_cases or 0, mask.n_cases or 0) >= 0}
+    if result.refit and result.refit.confirmed:  # its crude estimates tell the counts of one half
+        safe = set()
     return replace(
         result,
         pattern=replace(pattern, tree=mask.tree, features=features),

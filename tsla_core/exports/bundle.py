@@ -12,8 +12,6 @@ from tsla_core.analysis.validation.heldout import Validation
 from tsla_core.analysis.validation.tuning import Tuning
 from tsla_core.exports.audit import audit_tables
 from tsla_core.figures import wording
-from tsla_core.figures.layout import lay_out
-from tsla_core.figures.scene import Scene
 from tsla_core.figures.view import View
 from tsla_core.intake.build import Intake
 
@@ -35,10 +33,6 @@ class Bundle:
     @cached_property
     def result(self) -> Result:
         return masked(self.unmasked) if self.view.masked else self.unmasked
-
-    @cached_property
-    def scene(self) -> Scene:
-        return lay_out(self.unmasked, self.view)
 
     @cached_property
     def warnings(self) -> list[str]:

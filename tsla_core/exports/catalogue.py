@@ -1,21 +1,28 @@
 """Every export by its file name. The dashboard and the command line offer the same ones."""
 
+import re
 from collections.abc import Callable
+from pathlib import Path
 
+from tsla_core.analysis.findings.table import pattern_table
 from tsla_core.exports.bundle import Bundle
+from tsla_core.exports.manuscript import paper_tables
+from tsla_core.exports.office import excel, word
 from tsla_core.exports.sheets import csv_bytes, workbook
-from tsla_core.figures import tables
-from tsla_core.figures.interactive import tree_html
+from tsla_core.figures import tables, wording
 from tsla_core.figures.view import visible_rows
+
+_FIGURE = re.compile(r"figure(-\d+)?\.(pdf|svg|png|tiff)|figure_caption\.txt")
 
 # Matplotlib, Jinja and networkx are imported when an export needs them, to keep the first screen quick.
 
 
 def _image(kind: str) -> Callable[[Bundle], bytes]:
     def make(bundle: Bundle) -> bytes:
-        from tsla_core.figures.printed import tree_image
+        from tsla_core.figures.pages import single_page
+        from tsla_core.figures.printed import image
 
-        return tree_image(bundle.scene, kind)
+        return image(single_page(bundle.result, bundle.view), kind)
 
     return make
 
@@ -26,10 +33,23 @@ def _report(bundle: Bundle) -> bytes:
     return report(bundle).encode()
 
 
+def _figure_page(bundle: Bundle) -> bytes:
+    from tsla_core.exports.report import figure_page
+
+    return figure_page(bundle).encode()
+
+
 def _graphml(bundle: Bundle) -> bytes:
     from tsla_core.exports.graphml import graphml
 
     return graphml(bundle.result)
+
+
+def _pattern(bundle: Bundle) -> bytes:
+    result, table = bundle.result, pattern_table(bundle.result)
+    if result.edits:
+        table["edited"] = ["yes" if wording.is_edited(result, f) else "no" for f in result.pattern.features]
+    return csv_bytes(table)
 
 
 def _rows_on_screen(bundle: Bundle) -> bytes:
@@ -46,12 +66,25 @@ EXPORTS: dict[str, Callable[[Bundle], bytes]] = {
     "tree.svg": _image("svg"),
     "tree.pdf": _image("pdf"),
     "tree.png": _image("png"),
-    "tree.html": lambda bundle: tree_html(bundle.scene).encode(),
+    "tree.html": _figure_page,
     "tree.csv": _rows_on_screen,
     "tree.graphml": _graphml,
     "nodes.csv": lambda bundle: csv_bytes(tables.node_table(bundle.result)),
     "features.csv": lambda bundle: csv_bytes(tables.feature_table(bundle.result)),
     "covariates.csv": lambda bundle: csv_bytes(tables.covariate_table(bundle.result)),
+    "pattern.csv": _pattern,
     "results.xlsx": workbook,
     "report.html": _report,
+    "tables.docx": lambda bundle: word(paper_tables(bundle, row_for_each_code=False)),
+    "tables.xlsx": lambda bundle: excel(paper_tables(bundle, row_for_each_code=True)),
 }
+
+
+def optional_files(folder: Path) -> list[str]:
+    """What an earlier run may have left in this folder, and would be taken for this run's."""
+    if not (folder / "summary.json").exists():
+        return []
+    names = ["tuning.csv", "validation.csv", "patient_features.csv", "audit_notes.csv", "supplement.html"]
+    if (folder / "figure_caption.txt").exists():
+        names += [path.name for path in folder.iterdir() if _FIGURE.fullmatch(path.name)]
+    return names

@@ -8,11 +8,14 @@ from tsla_core.exports.bundle import Bundle
 from tsla_core.figures import wording
 from tsla_core.figures.charts import CRITERIA
 from tsla_core.intake.columns.in_play import describe_in_play
-from tsla_core.intake.study.design import StudyDesign
 
-CITATION = (
+_PAPER = (
     "Chen J, Aseltine RH, Wang F, Chen K. Tree-Guided Rare Feature Selection and Logic Aggregation with "
     "Electronic Health Records Data. Journal of the American Statistical Association, 2024."
+)
+_PRIOR_PAPER = (
+    "Greenland S, Mansournia MA. Penalization, bias reduction, and default priors in logistic and related "
+    "categorical and survival regressions. Statistics in Medicine, 2015."
 )
 CAVEATS = (
     "These are associations, not causes. A code may mark frailty, care received or coding habits.",
@@ -54,6 +57,13 @@ def methods_paragraph(bundle: Bundle) -> str:
     return " ".join(filter(None, sentences))
 
 
+def citations(result: Result) -> list[str]:
+    """The works that the paragraph cites."""
+    return [_PAPER] * (result.reading != "pattern") + [_PRIOR_PAPER] * bool(
+        result.refit and result.refit.method in _PRIORS
+    )
+
+
 def _cohort(bundle: Bundle) -> list[str]:
     result, settings, intake = bundle.result, bundle.settings, bundle.intake
     system = f" ({'; '.join(intake.audit.editions) or intake.audit.system})" if intake else ""
@@ -68,8 +78,9 @@ def _cohort(bundle: Bundle) -> list[str]:
         f"We related {int(result.pattern.tree.is_leaf.sum()):,} codes{system} to {result.outcome} in "
         f"{rows * bool(result.n_people)}{patients}{cases}.",
         f"Codes in play: {in_play}." * bool(in_play),
-        _design(intake.source.design) if intake and intake.source.design else "",
+        intake.design_text if intake else "",
         f"Codes with a prevalence below {100 * prevalence:g}% were left out." * bool(prevalence),
+        "Each patient's number of codes was a covariate." * settings.adjust_code_count,
         "The outcome was analysed as its logarithm." * settings.log_outcome,
         "Estimates use the survey's weights; all counts are unweighted." * result.weighted,
     ]
@@ -114,8 +125,9 @@ def _findings(bundle: Bundle) -> list[str]:
         f"{__version__}, which adds, drops, merges and splits branches by their likelihood-ratio statistics "
         f"(α = {result.alpha:g}; a larger α favours broad branches over single codes).",
         "A factor that lies inside another takes its codes from it.",
-        f"The noise level was the 95th percentile of the largest statistic in the whole tree, over {draws}"
-        f"outcomes drawn from a model with the covariates alone (seed {settings.seed}).",
+        f"The noise level was set so that no node of the whole tree passed it in 95% of {draws}outcomes "
+        f"drawn from a model with the covariates alone (seed {settings.seed}); rare and common nodes shared "
+        "the other 5%.",
         level,
         wording.chance_note(result),
         "The same draws gave p-values that are adjusted for the search." * bool(result.findings),
@@ -166,7 +178,7 @@ def _estimates(bundle: Bundle) -> list[str]:
         f"all factors{f' and of {covariates}' * bool(covariates)}, fitted by {wording.METHODS[refit.method]}"
         f"{_PRIORS.get(refit.method, '')}.",
         "Tied times were handled by Efron's method." * (refit.method == "cox"),
-        f"Restricted cubic splines were used for {splines}." * bool(splines),
+        f"Natural cubic splines, with knots at quantiles, were used for {splines}." * bool(splines),
         _ERRORS[refit.errors],
         honesty.get(wording.interval_kind(result), ""),
     ]
@@ -190,19 +202,3 @@ def _how_chosen(bundle: Bundle) -> str:
             "software's own."
         )
     return "These settings were chosen by the analyst."
-
-
-def _design(design: StudyDesign) -> str:
-    if not design.matched:
-        return design.describe_window()
-    traits = [
-        f"{name} (±{design.match_within[name]:g})" if name in design.match_within else name
-        for name in design.match_on
-    ]
-    return (
-        f"In a nested case-control design, up to {design.controls} controls were drawn for each case (seed "
-        f"{design.seed}) "
-        f"from those still at risk who had a visit within {design.visit_days} days of the index date"
-        + f", matched on {', '.join(traits)}" * bool(traits)
-        + f". {design.describe_window()}"
-    )

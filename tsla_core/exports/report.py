@@ -1,56 +1,73 @@
-"""The report: one HTML file that needs no network."""
+"""The HTML files: the figure alone, the supplement and the report. None needs a network."""
 
+from collections.abc import Sequence
+from functools import cache
 from pathlib import Path
 from typing import Any
 
-import pandas as pd
-from jinja2 import Environment
+from jinja2 import Environment, FileSystemLoader
 
-from tsla_core.exports import methods
+from tsla_core.analysis.result import Result
+from tsla_core.exports import manuscript, methods
 from tsla_core.exports.bundle import Bundle
 from tsla_core.figures import charts, tables, wording
-from tsla_core.figures.interactive import POLICY, fragment, tree_figure
+from tsla_core.figures.interactive import POLICY, fragment
+from tsla_core.figures.web.page import live_fragment
+
+
+def figure_page(bundle: Bundle) -> str:
+    return _render("page", bundle, figure=live_fragment([bundle.result], 0, bundle.view))
+
+
+def supplement_page(bundle: Bundle, results: Sequence[Result], start: int) -> str:
+    figure = live_fragment(results, start, bundle.view)
+    return _render("supplement", bundle, figure=figure, has_slider=len(results) > 1, **_texts(bundle))
 
 
 def report(bundle: Bundle) -> str:
-    result, validation = bundle.result, bundle.validation
-    table, flow = tables.readable_table(result), bundle.audit_tables.get("flow")
-    for name in {"Codes", *wording.count_heads(result)} & set(table.columns):
-        table[name] = [
-            f"{value:,.0f}" if isinstance(value, float) and value == value else value for value in table[name]
-        ]
+    result, validation, flow = bundle.result, bundle.validation, bundle.audit_tables.get("flow")
     parts: dict[str, Any] = {}
     if validation:
         figures = charts.validation_charts(validation, masked=bundle.view.masked)
         parts["values"], parts["differences"] = tables.validation_tables(validation)
-        parts["charts"] = {title: fragment(figure, False) for title, figure in figures.items()}
+        parts["charts"] = [(title, fragment(figure), "") for title, figure in figures.items()]
     if bundle.tuning and result.lambda_ratio:
-        parts["heat_map"] = fragment(charts.heat_map(bundle.tuning, result.alpha, result.lambda_ratio), False)
-    source = Path(__file__).with_name("report.html.jinja").read_text(encoding="utf-8")
-    page = Environment(autoescape=True, trim_blocks=True).from_string(source, {"cell": _cell})
-    return page.render(
-        policy=POLICY,
-        outcome=result.outcome,
+        parts["heat_map"] = fragment(charts.heat_map(bundle.tuning, result.alpha, result.lambda_ratio))
+    return _render(
+        "report",
+        bundle,
         summary=wording.summary(result),
         setting_line=wording.setting_line(result),
         flags=wording.caveats(result),
-        warnings=bundle.warnings,
+        warnings=[*bundle.warnings, *(advice.with_flag for advice in result.advice)],
         flow=None if flow is None else flow.rename(columns=str.capitalize),
-        tree=fragment(tree_figure(bundle.scene), True),
-        table=table,
-        interval_note=wording.interval_note(result),
-        is_penalised=result.is_penalised,
+        cohort=manuscript.cohort_table(bundle),
+        figure=live_fragment([result], 0, bundle.view),
         validation=validation,
-        methods=methods.methods_paragraph(bundle),
-        citation=methods.CITATION,
-        caveats=[*methods.CAVEATS, *wording.caveats(result)],
+        unit=wording.unit(result),
+        **_texts(bundle),
         **parts,
-    ).lstrip()
+    )
 
 
-def _cell(value: object) -> str:
-    if isinstance(value, str):
-        return value
-    if isinstance(value, int):
-        return f"{value:,}"
-    return wording.number(value) if isinstance(value, float) and not pd.isna(value) else ""
+def _texts(bundle: Bundle) -> dict[str, Any]:
+    return {
+        "findings": manuscript.findings_table(bundle),
+        "methods": methods.methods_paragraph(bundle),
+        "citations": methods.citations(bundle.result),
+        "editions": bundle.intake.audit.editions if bundle.intake else (),
+        "caveats": [*methods.CAVEATS, *wording.caveats(bundle.result)],
+    }
+
+
+def _render(name: str, bundle: Bundle, **values: Any) -> str:
+    template = _environment().get_template(f"{name}.html.jinja")
+    return template.render(policy=POLICY, outcome=bundle.result.outcome, **values).lstrip()
+
+
+@cache
+def _environment() -> Environment:
+    loader = FileSystemLoader(Path(__file__).with_name("templates"))
+    environment = Environment(loader=loader, autoescape=True, trim_blocks=True)
+    environment.globals["cell"] = lambda value: value if isinstance(value, str) else f"{value:,}"
+    return environment

@@ -24,6 +24,11 @@ def inert(value: object) -> object:
     return value
 
 
+def fitting(text: str) -> str:
+    """As much as a cell of Excel holds."""
+    return text if len(text) <= _LONGEST_CELL else text[: _LONGEST_CELL - 30] + " … (cut short)"
+
+
 def csv_bytes(table: pd.DataFrame) -> bytes:
     safe = table.copy()
     for name in table.select_dtypes(exclude="number"):
@@ -80,12 +85,7 @@ def workbook(bundle: Bundle) -> bytes:
                 sheet.write_string(0, column, name, bold)
                 for row, value in enumerate(table[name].tolist(), 1):
                     if isinstance(value, str):
-                        fitting = (
-                            value
-                            if len(value) <= _LONGEST_CELL
-                            else value[: _LONGEST_CELL - 30] + " … (see Nodes)"
-                        )
-                        sheet.write_string(row, column, fitting, text)
+                        sheet.write_string(row, column, fitting(value), text)
                     elif value is not None and np.isfinite(value):
                         sheet.write_number(row, column, value)
     return out.getvalue()

@@ -48,6 +48,7 @@ def summary_json(bundle: Bundle, design: Design | None, fit: Fit | None) -> byte
         "flow": flow.to_dict("records"),
         "warnings": [
             *dict.fromkeys([*bundle.warnings, *result.cautions]),
+            *(advice.with_flag for advice in result.advice),
             *[wording.MATCHED] * result.matched,
         ],
         "editions": list(bundle.intake.audit.editions) if bundle.intake else [],

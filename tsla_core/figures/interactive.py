@@ -115,17 +115,9 @@ def tree_figure(scene: Scene) -> go.Figure:
     return go.Figure({"data": traces, "layout": layout}, _validate=False)
 
 
-def fragment(figure: go.Figure, with_library: bool) -> str:
-    return str(figure.to_html(full_html=False, include_plotlyjs=with_library, config=CONFIG))
-
-
-def tree_html(scene: Scene) -> str:
-    return (
-        f'<!doctype html>\n<html lang="en"><head><meta charset="utf-8"><title>TSLA tree</title>'
-        f'<meta http-equiv="Content-Security-Policy" content="{POLICY}"></head>'
-        f'<body style="font-family: {FAMILY}; width: {WIDTH}px; margin: 2em auto; background: white">'
-        f"<h3>{escape(scene.title)}</h3>{fragment(tree_figure(scene), True)}</body></html>"
-    )
+def fragment(figure: go.Figure) -> str:
+    """For a page that has loaded Plotly already."""
+    return str(figure.to_html(full_html=False, include_plotlyjs=False, config=CONFIG))
 
 
 def _places(items: Sequence[Any]) -> dict[str, list[float]]:

@@ -14,6 +14,14 @@ def counts_of(result: Result, node: int) -> tuple[int, int | None]:
     return int(tree.n_patients[node]), None if tree.n_cases is None else int(tree.n_cases[node])
 
 
+def status_of(result: Result, node: int) -> str:
+    """A branch in no factor that has factors inside it reads as split, unless a factor leaves it out."""
+    pattern = result.pattern
+    is_hole = node > 0 and int(pattern.head[pattern.tree.parent[node]]) in pattern.feature_at
+    leads_on = pattern.status[node] == "dropped" and node in pattern.above_features and not is_hole
+    return "split" if leads_on else pattern.status[node]
+
+
 def left_out_of(result: Result, feature: Feature) -> list[int]:
     """The tops of the branches that lie inside a factor's own and are no part of it."""
     pattern = result.pattern
@@ -42,7 +50,7 @@ def description(result: Result, feature: Feature) -> str:
 def label(result: Result, node: int) -> tuple[str, str]:
     """The part in bold, and the rest."""
     pattern = result.pattern
-    code, text, status = pattern.tree.code[node], pattern.tree.description[node], pattern.status[node]
+    code, text, status = pattern.tree.code[node], pattern.tree.description[node], status_of(result, node)
     feature = pattern.feature_at.get(int(pattern.head[node]))
     if feature and feature.head == node:
         mark = f" {wording.EDITED}" * wording.is_edited(result, feature)
@@ -60,7 +68,7 @@ def label(result: Result, node: int) -> tuple[str, str]:
 def hover(result: Result, node: int) -> list[str]:
     pattern, (rows, events) = result.pattern, wording.count_heads(result)
     patients, cases = map(wording.count_text, counts_of(result, node))
-    status, feature = pattern.status[node], pattern.feature_at.get(int(pattern.head[node]))
+    status, feature = status_of(result, node), pattern.feature_at.get(int(pattern.head[node]))
     own = f"{pattern.tree.code[node]} {pattern.tree.description[node]}"
     lines = [
         " ".join(label(result, node)) if status == "selected" else own,

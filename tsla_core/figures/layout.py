@@ -8,6 +8,7 @@ from tsla_core.analysis.result import Estimate, Result
 from tsla_core.figures import labels, wording
 from tsla_core.figures.axis import fit_axis
 from tsla_core.figures.legend import draw_footer, edge, node_mark
+from tsla_core.figures.map.paint import shade
 from tsla_core.figures.scene import (
     FONT,
     LIGHT,
@@ -25,15 +26,18 @@ from tsla_core.figures.scene import (
 from tsla_core.figures.view import Row, View, visible_rows
 
 _MARGIN, _HEADER, _GAP = 14.0, 52.0, 12.0
-_LEAST_LABEL = 330.0  # with less room than this, the counts go under the label
-MASKED = "Counts under 11 are masked, with those that would give them away."
+_LEAST_LABEL = 330.0  # with less room than this, the columns are stacked into one
 
 
-def lay_out(result: Result, view: View | None = None, theme: Theme = LIGHT) -> Scene:
+def lay_out(
+    result: Result, view: View | None = None, theme: Theme = LIGHT, frame: Frame | None = None
+) -> Scene:
     view = view or View()
     result = masked(result) if view.masked else result
     rows, left_out = visible_rows(result, view)
-    return RowFigure(result, rows, Frame(), theme).draw(rows, f"{left_out} {MASKED * view.masked}")
+    return RowFigure(result, rows, frame or Frame(), theme).draw(
+        rows, f"{left_out} {wording.MASKED * view.masked}"
+    )
 
 
 class RowFigure:
@@ -47,36 +51,36 @@ class RowFigure:
             self.font, self.pitch, self.leading = 13.0, 21.0, 15.0
         nodes, at = [row.node for row in rows], result.pattern.feature_at
         self.estimates = {node: _estimate(result, node) for node in nodes if node in at}
-        self.strongest = max([abs(estimate.value) for estimate in self.estimates.values()], default=0) or 1.0
+        self.shade = shade(result, frame.grey)
 
-        before, after = _columns(result, nodes, frame.columns)
-        self.beneath: dict[str, dict[int, str]] = {}
-        if narrow and "Adjusted p" in after:
-            self.beneath["adjusted p"] = after.pop("Adjusted p")
+        columns = {name: column for name, column in _cells(result, nodes).items() if name in frame.columns}
         self.columns: list[tuple[float, str, dict[int, str]]] = []
-        right = self._place(after, frame.width - 6)
+        self.stack: dict[int, list[str]] = {}
+        span, right = 100 if narrow else 180 if frame.width >= Frame.width else 150, frame.width - 6
+        if right - span - 20 - sum(self._width(*column) + _GAP for column in columns.values()) < _LEAST_LABEL:
+            title, self.stack = _stacked(columns, list(self.estimates))
+            lines = dict(enumerate(line for lines in self.stack.values() for line in lines))
+            self.columns += [(right, title, {})]
+            right, columns = right - self._width(title, lines) - _GAP / 2, {}
+        right = self._place(dict(columns.pop(name) for name in ("estimate", "p") if name in columns), right)
         points = [Estimate(*[at[node].effect] * 3) for node in self.estimates if result.is_penalised]
-        span = 92 if narrow else 180 if frame.width >= Frame.width else 150
         self.axis = fit_axis([*self.estimates.values(), *points], right - span, right, result.kind.is_ratio)
-        self.right = self.axis.left - (8 if narrow else 20)
-        if self.right - sum(self._width(*column) + _GAP for column in before.items()) < _LEAST_LABEL:
-            self.beneath = {title.lower(): cells for title, cells in before.items()} | self.beneath
-        else:
-            self.right = self._place(before, self.right)
+        self.right = self._place(dict(columns.values()), self.axis.left - (4 if narrow else 20))
+        self.statuses = {labels.status_of(result, node) for node in nodes}
         self.indent = min(
             18.0, 0.3 * self.right / max([1, *(row.depth for row in rows)]), 9 if narrow else 18
         )
 
     def height_of(self, row: Row) -> float:
         bold, _, rest = self._label(row)
-        return self.pitch + self.leading * (max(len(rest), len(bold)) - 1 + len(self._beneath(row)))
+        return self.pitch + self.leading * (max(len(rest), len(bold), len(self.stack.get(row.node, ()))) - 1)
 
     def draw(self, rows: Sequence[Row], left_out: str) -> Scene:
         result, theme, pattern = self.result, self.theme, self.result.pattern
         scene = Scene(theme, title=wording.summary(result), width=self.frame.width, head=_HEADER - 2)
         top, centres = _HEADER, list[tuple[float, float]]()
         for number, row in enumerate(rows):
-            x, y, status = self._x(row), top + self.pitch / 2, pattern.status[row.node]
+            x, y, status = self._x(row), top + self.pitch / 2, labels.status_of(result, row.node)
             centres.append((x, y))
             head, height = int(pattern.head[row.node]), self.height_of(row)
             doubtful = wording.by_chance(result, head)
@@ -90,7 +94,7 @@ class RowFigure:
                 scene.lines.append(edge(_trunk(result, rows, number), ((corner, start), (corner, y)), theme))
             fill = theme.faint
             if head in pattern.feature_at:
-                fill = self.frame.colour(_estimate(result, head).value / self.strongest)
+                fill = self.shade(_estimate(result, head).value)
             kind = "doubtful" if doubtful and status == "selected" else status
             scene.marks.append(node_mark(kind, x, y, fill, theme))
             scene.texts += [
@@ -103,7 +107,7 @@ class RowFigure:
             scene.targets.append(Target(self.right, y, pattern.tree.code[row.node], tuple(hover)))
             top += height
         self._draw_frame(scene, top + 4)
-        draw_footer(scene, result, self.frame, self.strongest, top + 46, left_out)
+        draw_footer(scene, result, self.frame, self.statuses, top + 46, left_out)
         return scene
 
     def _x(self, row: Row) -> float:
@@ -131,20 +135,6 @@ class RowFigure:
             return bold, used, wrap(text, room - used, self.font, most)
         return bold, 0.0, [""] * (len(bold) - 1) + wrap(text, room, self.font, most, first=used)
 
-    def _beneath(self, row: Row) -> list[str]:
-        if self.result.pattern.status[row.node] != "selected":
-            return []
-        cells = {name: cells[row.node] for name, cells in self.beneath.items() if cells.get(row.node)}
-        parts = [
-            f"p {'= ' * (cell[0] not in '<>')}{cell}"
-            if name == "adjusted p"
-            else f"{cell} {name.removesuffix('s') if cell == '1' else name}"
-            for name, cell in cells.items()
-        ]
-        room = self.right - self._x(row) - 13
-        text = ", ".join(part.replace(" ", "_") for part in parts)
-        return [line.replace("_", " ") for line in wrap(text, room, SMALL_FONT) if line]
-
     def _draw_label(self, scene: Scene, row: Row, y: float, ink: str) -> None:
         (bold, indent, rest), x = self._label(row), self._x(row) + 13
         for k, line in enumerate(bold):
@@ -152,8 +142,9 @@ class RowFigure:
         for k, line in enumerate(rest):
             shift = text_width(bold[-1], self.font, True) + 6 if k == len(bold) - 1 else indent
             scene.texts.append(Text(x + shift, y + k * self.leading, line, ink, size=self.font))
-        for k, line in enumerate(self._beneath(row), max(len(rest), len(bold))):
-            scene.texts.append(Text(x, y + k * self.leading, line, self.theme.muted, size=SMALL_FONT))
+        for k, line in enumerate(self.stack.get(row.node, ())):
+            at, colour = self.columns[0][0], self.theme.muted if k else ink
+            scene.texts.append(Text(at, y + k * self.leading, line, colour, "right", self.font))
 
     def _draw_estimate(self, scene: Scene, node: int, y: float, fill: str) -> None:
         result, theme, axis, estimate = self.result, self.theme, self.axis, self.estimates[node]
@@ -199,41 +190,52 @@ def _heading(title: str) -> list[str]:
 
 def _estimate(result: Result, head: int) -> Estimate:
     """The refitted value; or else the penalised one, which has no interval; or else no effect."""
-    effect = result.pattern.feature_at[head].effect if result.is_penalised else 0.0
+    effect = wording.value_of(result, result.pattern.feature_at[head])
     return result.shown(head) or Estimate(effect, effect, effect)
 
 
-def _columns(
-    result: Result, nodes: list[int], wanted: Sequence[str]
-) -> tuple[dict[str, dict[int, str]], dict[str, dict[int, str]]]:
-    """The cells before the forest and after it, by heading and node."""
+def columns_of(result: Result) -> list[str]:
+    """The columns that have anything to show."""
+    return list(_cells(result, list(result.pattern.feature_at)))
+
+
+def _cells(result: Result, nodes: list[int]) -> dict[str, tuple[str, dict[int, str]]]:
+    """Each column's heading and its cells by node, unless all are empty."""
     pattern, (patients, cases) = result.pattern, wording.count_heads(result)
     counts = {node: labels.counts_of(result, node) for node in nodes}
     features = {node: pattern.feature_at[node] for node in nodes if node in pattern.feature_at}
     shares = {node: getattr(result.stability, pattern.status[node], None) for node in nodes}
-    before = {
+    columns = {
         "codes": ("Codes", {node: f"{len(feature.codes):,}" for node, feature in features.items()}),
         "patients": (patients, {node: wording.count_text(n) for node, (n, _) in counts.items()}),
         "cases": (cases, {node: wording.count_text(n) for node, (_, n) in counts.items()}),
         "stable": ("Stable", {node: f"{s[node]:.0%}" for node, s in shares.items() if s is not None}),
-    }
-    after = {
-        "estimate": ("Refitted (95% CI)", {node: _estimate_text(result, node) for node in features}),
+        "estimate": ("Refitted (95% CI)", {node: wording.estimate_text(result, node) for node in features}),
         "p": ("Adjusted p", {node: wording.p_text(result, node) for node in features}),
     }
-    first, second = (
-        {title: cells for name, (title, cells) in side.items() if name in wanted and any(cells.values())}
-        for side in (before, after)
-    )
-    return first, second
+    return {name: column for name, column in columns.items() if any(column[1].values())}
 
 
-def _estimate_text(result: Result, head: int) -> str:
-    if estimate := result.shown(head):
-        return wording.interval(estimate, result)
-    if result.is_penalised:
-        return f"{wording.number(wording.on_scale(_estimate(result, head).value, result))} (penalised)"
-    return "no estimate"
+def _stacked(
+    columns: dict[str, tuple[str, dict[int, str]]], heads: list[int]
+) -> tuple[str, dict[int, list[str]]]:
+    """The heading of one column that holds them all, and each factor's lines in it."""
+    counts = [columns[name] for name in ("cases", "patients") if name in columns]
+    titles = [columns["estimate"][0]] if "estimate" in columns else []
+    titles += ["/".join(title for title, _ in counts).capitalize()] * bool(counts)
+    stack = {}
+    for head in heads:
+        cell = {name: cells.get(head, "") for name, (_, cells) in columns.items()}
+        p, codes, stable = (cell.get(name, "") for name in ("p", "codes", "stable"))
+        lines = [
+            cell.get("estimate"),
+            "/".join(cells[head] for _, cells in counts),
+            p and f"adj. p {'= ' * (p[0] not in '<>')}{p}",
+            codes not in ("", "1") and f"{codes} codes",
+            stable and f"{stable} stable",
+        ]
+        stack[head] = [line for line in lines if isinstance(line, str) and line]
+    return "\n".join(titles), stack
 
 
 def _stroke(result: Result, node: int) -> str:

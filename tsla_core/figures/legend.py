@@ -2,6 +2,7 @@
 
 from tsla_core.analysis.result import Result
 from tsla_core.figures import wording
+from tsla_core.figures.map.paint import scale
 from tsla_core.figures.scene import SMALL_FONT, Frame, Line, Mark, Scene, Text, Theme, text_width, wrap
 
 _STATUSES = {
@@ -10,7 +11,7 @@ _STATUSES = {
     "dropped": "Dropped",
     "split": "Split into its branches",
 }
-_LEFT, _SWATCHES, _SWATCH = 8.0, 11, 11.0
+_LEFT, _SWATCH = 8.0, 8.0
 
 
 def node_mark(status: str, x: float, y: float, fill: str, theme: Theme) -> Mark:
@@ -46,16 +47,14 @@ class Legend:
         self.scene.texts.append(Text(x + sample, self.y, text, self.scene.theme.ink, size=SMALL_FONT))
         return x, self.y
 
-    def scale(self, result: Result, frame: Frame, strongest: float) -> None:
-        low, middle, high = (wording.on_scale(effect, result) for effect in (-strongest, 0, strongest))
-        name = f"{wording.measure(result)}: {wording.number(low)}"
-        start = text_width(name, SMALL_FONT)
-        after = f"{wording.number(high)} ({'palest' if frame.grey else 'grey'} is {middle:g})"
-        x, y = self.entry(start + (_SWATCHES + 1) * _SWATCH, after)
+    def scale(self, result: Result, frame: Frame) -> None:
+        low, fills, high = scale(result, frame.grey)
+        name = f"{wording.measure(result)} {low}"
+        start = text_width(name, SMALL_FONT) + 2
+        x, y = self.entry(start + (len(fills) + 1) * _SWATCH + 3, high)
         self.scene.texts.append(Text(x, y, name, self.scene.theme.ink, size=SMALL_FONT))
-        for step in range(_SWATCHES):
-            fill = frame.colour(2 * step / (_SWATCHES - 1) - 1)
-            self.scene.marks.append(Mark(x + start + (step + 1) * _SWATCH, y, "square", _SWATCH, fill, fill))
+        for step, fill in enumerate(fills, 1):
+            self.scene.marks.append(Mark(x + start + step * _SWATCH, y, "square", _SWATCH, fill, fill))
 
     def close(self, result: Result, frame: Frame, remarks: str) -> None:
         """Ends the scene with the notes. The cautions are always there, and in full ink."""
@@ -76,14 +75,11 @@ def stability_note(result: Result) -> str:
     )
 
 
-def draw_footer(
-    scene: Scene, result: Result, frame: Frame, strongest: float, y: float, left_out: str
-) -> None:
-    theme, legend, sample = scene.theme, Legend(scene, y), frame.colour(0.7)
+def draw_footer(scene: Scene, result: Result, frame: Frame, drawn: set[str], y: float, left_out: str) -> None:
+    theme, legend, sample = scene.theme, Legend(scene, y), scale(result, frame.grey)[1][-4]
     doubtful = any(finding.by_chance for finding in result.findings.values())
-    for status, meaning in (
-        _STATUSES | ({"doubtful": "Chance could explain it"} if doubtful else {})
-    ).items():
+    meanings = {status: text for status, text in _STATUSES.items() if frame.notes or status in drawn}
+    for status, meaning in (meanings | ({"doubtful": "Chance could explain it"} if doubtful else {})).items():
         x, y = legend.entry(32, meaning)
         scene.lines.append(edge(status, ((x, y), (x + 20, y)), theme))
         scene.marks.append(node_mark(status, x + 20, y, sample, theme))
@@ -94,5 +90,5 @@ def draw_footer(
     if result.is_penalised:
         x, y = legend.entry(16, "Penalised")
         scene.marks.append(Mark(x + 5, y, "diamond", 7, theme.paper, theme.muted))
-    legend.scale(result, frame, strongest)
+    legend.scale(result, frame)
     legend.close(result, frame, f"{stability_note(result)} {left_out}")

@@ -1,89 +1,169 @@
-"""A scene as SVG, PDF or PNG, drawn by Matplotlib, so that no browser is needed."""
+"""Pages as SVG, PDF, PNG or TIFF, drawn by Matplotlib, so that no browser is needed."""
 
 import io
-import warnings
-from functools import cache
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from threading import Lock
 from typing import Any
 
 import matplotlib
-from matplotlib import font_manager
 from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.collections import LineCollection, PathCollection, PolyCollection
+from matplotlib.colors import to_rgb
 from matplotlib.figure import Figure
+from matplotlib.markers import MarkerStyle
+from matplotlib.path import Path
+from matplotlib.text import Text
+from matplotlib.transforms import Affine2D, IdentityTransform, Transform
+from PIL import Image
 
-from tsla_core.figures.scene import WIDTH, Scene, text_width
+from tsla_core.figures import fonts
+from tsla_core.figures.map.layout import MapScene
+from tsla_core.figures.pages import Page
+from tsla_core.figures.scene import Scene
+from tsla_core.progress import Progress, silent
 
-INCHES, DPI = 7.2, 300  # a journal's full width
-_POINTS = INCHES * 72 / WIDTH
 _MARKERS = {"cross": "x", "square": "s", "diamond": "D", "left": "<", "right": ">"}
+_THINNEST = 0.3  # points; a finer line breaks up in print
 _LOCK = Lock()  # Matplotlib's settings are global
 
 
-@cache
-def _families() -> list[str]:
-    installed = {font.name for font in font_manager.fontManager.ttflist}
-    wanted = (
-        "Arial",
-        "Liberation Sans",
-        "DejaVu Sans",
-        "Noto Sans CJK JP",
-        "Microsoft YaHei",
-        "Arial Unicode MS",
-    )
-    return [name for name in wanted if name in installed]
+def pdf(pages: Sequence[Page], grey: bool = False, progress: Progress = silent) -> bytes:
+    """Text stays text, and its fonts are embedded."""
+    from matplotlib.backends.backend_pdf import PdfPages
 
-
-def tree_image(scene: Scene, kind: str) -> bytes:
-    """`kind` is "svg", "pdf" or "png". Text stays text in the first two."""
-    settings = {
-        "svg.fonttype": "none",
-        "pdf.fonttype": 42,
-        "svg.hashsalt": "tsla",
-        "font.family": _families(),
-    }
-    with _LOCK, matplotlib.rc_context(settings), warnings.catch_warnings():  # type: ignore[arg-type]
-        warnings.filterwarnings("ignore", "Glyph")
-        out = io.BytesIO()
-        metadata = {"svg": {"Date": None, "Creator": None}, "pdf": {"CreationDate": None}}.get(kind)
-        _draw(scene).savefig(out, format=kind, dpi=DPI, facecolor="white", metadata=metadata)
+    out = io.BytesIO()
+    with _settings(pages), PdfPages(out, metadata={"CreationDate": None}) as file:
+        for number, page in enumerate(pages):
+            progress(number / len(pages), "Drawing the pages")
+            file.savefig(_draw(page, grey))
     return out.getvalue()
 
 
-def _draw(scene: Scene) -> Figure:
-    figure = Figure(figsize=(INCHES, INCHES * scene.height / WIDTH), dpi=DPI)
-    axes = figure.add_axes((0, 0, 1, 1), xlim=(0, WIDTH), ylim=(scene.height, 0))
-    axes.set_axis_off()
-    for top, bottom in scene.bands:
-        axes.axhspan(top, bottom, color=scene.theme.band, linewidth=0, zorder=0)
-    for line in scene.lines:
-        style = (0, (3, 2.3)) if line.dashed else "solid"
-        axes.plot(
-            *zip(*line.points, strict=True),
-            color=line.colour,
-            linewidth=line.width * _POINTS,
-            linestyle=style,
-            zorder=1,
-        )
-    for mark in scene.marks:
-        outline = {"ring": 2, "cross": 1.5}.get(mark.shape, 1) * _POINTS
-        colours: dict[str, Any] = {
-            "markerfacecolor": mark.fill,
-            "markeredgecolor": mark.edge,
-            "markeredgewidth": outline,
+def image(page: Page, kind: str, dpi: int = 300, grey: bool = False) -> bytes:
+    """One page as "pdf", "svg", "png" or "tiff". Text stays text in the first two."""
+    if kind == "pdf":
+        return pdf([page], grey)
+    out = io.BytesIO()
+    with _settings([page]):
+        figure = _draw(page, grey)
+        if kind == "svg":
+            figure.savefig(out, format="svg", metadata={"Date": None, "Creator": None})
+            return out.getvalue()
+        figure.set_dpi(dpi)
+        canvas = FigureCanvasAgg(figure)
+        canvas.draw()
+    pixels = canvas.buffer_rgba()
+    flat = Image.frombuffer("RGBA", pixels.shape[1::-1], pixels).convert("L" if grey else "RGB")  # type: ignore[arg-type,index]
+    flat.save(
+        out,
+        kind,
+        dpi=(dpi, dpi),
+        **({"compression": "tiff_lzw"} if kind == "tiff" else {"compress_level": 3}),
+    )
+    return out.getvalue()
+
+
+def unprintable(pages: Sequence[Page]) -> str:
+    """The letters that no font has."""
+    with _LOCK:
+        return fonts.families_for(_all_text(pages))[1]
+
+
+def _all_text(pages: Sequence[Page]) -> str:
+    return "".join(text.text for page in pages for scene in page.scenes for text in scene.texts)
+
+
+@contextmanager
+def _settings(pages: Sequence[Page]) -> Iterator[None]:
+    with _LOCK:
+        families = fonts.families_for(_all_text(pages))[0]
+        settings: Any = {
+            "svg.fonttype": "none",
+            "svg.hashsalt": "tsla",
+            # Matplotlib labels any font that it embeds as type 42 as TrueType, which strict readers refuse.
+            "pdf.fonttype": 42 if all(map(fonts.is_truetype, families)) else 3,
+            "font.family": [*families, "sans-serif"],
+            "font.sans-serif": [families[0], "Arial", "Helvetica"],
+            "text.usetex": False,
+            "text.parse_math": False,
+            "text.hinting": "no_hinting",
+            "savefig.bbox": "standard",
+            "savefig.facecolor": "white",
+            "hatch.linewidth": 0.6,
         }
-        axes.plot(
-            mark.x, mark.y, _MARKERS.get(mark.shape, "o"), markersize=mark.size * _POINTS, zorder=2, **colours
-        )
-    # DejaVu Sans, the one font that is always there, is wider than the layout assumes.
-    scale = _POINTS * (0.9 if _families()[0] == "DejaVu Sans" else 1.0)
-    renderer = FigureCanvasAgg(figure).get_renderer()
-    for text in filter(lambda text: text.text, scene.texts):
-        printable = "".join(letter if letter.isprintable() else " " for letter in text.text)
-        drawn = axes.text(
-            text.x, text.y + 0.35 * text.size, printable, color=text.colour, ha=text.anchor, parse_math=False
-        )
-        drawn.set(fontsize=text.size * scale, fontweight="bold" if text.bold else "normal")
-        width = drawn.get_window_extent(renderer).width * WIDTH / (INCHES * DPI)
-        if width > (room := text_width(text.text, text.size, text.bold) + 3):
-            drawn.set_fontsize(text.size * scale * room / width)
+        with matplotlib.rc_context(settings):
+            yield
+
+
+def _draw(page: Page, grey: bool) -> Figure:
+    (width, height), paper = page.points, page.paper
+    figure, top = Figure(figsize=(width / 72, height / 72), facecolor="white", layout="none"), paper.margin
+    for scene in page.scenes:
+        inches = Affine2D().translate(paper.margin, top).scale(paper.scale / 72, -paper.scale / 72)
+        place = inches.translate(0, height / 72) + figure.dpi_scale_trans
+        for order, artist in enumerate(_artists(scene, place, paper.scale, grey)):
+            figure.add_artist(artist).set_zorder(order)
+        top += scene.height
     return figure
+
+
+def _artists(scene: Scene, place: Transform, scale: float, grey: bool) -> Iterator[Any]:
+    def ink(colour: str) -> tuple[float, float, float]:
+        red, green, blue = to_rgb(colour)
+        light = 0.299 * red + 0.587 * green + 0.114 * blue
+        return (light, light, light) if grey else (red, green, blue)
+
+    boxes = scene.boxes if isinstance(scene, MapScene) else []
+    fills = [(_corners(0, top, scene.width, bottom), scene.theme.band) for top, bottom in scene.bands]
+    fills += [(_corners(box.left, box.top, box.right, box.bottom), box.fill) for box in boxes]
+    fills += [(area.points, area.colour) for area in scene.areas]
+    if fills:
+        colours = [ink(colour) for _, colour in fills]
+        yield PolyCollection([shape for shape, _ in fills], facecolors=colours, linewidths=0, transform=place)
+    if hatched := [_corners(box.left, box.top, box.right, box.bottom) for box in boxes if box.hatched]:
+        yield PolyCollection(
+            hatched, facecolors="none", edgecolors="white", linewidths=0, hatch="/////", transform=place
+        )
+    if lines := scene.lines:
+        yield LineCollection(
+            [line.points for line in lines],
+            colors=[ink(line.colour) for line in lines],
+            linewidths=[max(line.width * scale, _THINNEST) for line in lines],
+            linestyles=[(0, (3, 2.3)) if line.dashed else "solid" for line in lines],
+            transform=place,
+        )
+    if marks := scene.marks:
+        shapes = {shape: _outline(shape) for shape in {mark.shape for mark in marks}}
+        yield PathCollection(
+            [shapes[mark.shape] for mark in marks],
+            sizes=[(mark.size * scale) ** 2 for mark in marks],
+            offsets=[(mark.x, mark.y) for mark in marks],
+            offset_transform=place,
+            transform=IdentityTransform(),
+            facecolors=[ink(mark.fill) for mark in marks],
+            edgecolors=[ink(mark.edge) for mark in marks],
+            linewidths=[{"ring": 2, "cross": 1.5}.get(mark.shape, 1) * scale for mark in marks],
+        )
+    for text in filter(lambda text: text.text, scene.texts):
+        yield Text(
+            text.x,
+            text.y + 0.35 * text.size,
+            "".join(
+                letter if letter.isprintable() or letter in "\u200c\u200d" else " " for letter in text.text
+            ),
+            color=ink(text.colour),
+            horizontalalignment=text.anchor,
+            fontsize=round(text.size * scale * fonts.shrinkage(), 2),
+            fontweight="bold" if text.bold else "normal",
+            transform=place,
+        )
+
+
+def _corners(left: float, top: float, right: float, bottom: float) -> tuple[tuple[float, float], ...]:
+    return (left, top), (right, top), (right, bottom), (left, bottom)
+
+
+def _outline(shape: str) -> Path:
+    marker = MarkerStyle(_MARKERS.get(shape, "o"))
+    return marker.get_path().transformed(marker.get_transform())

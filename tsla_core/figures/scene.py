@@ -1,5 +1,6 @@
 """A drawing as plain shapes, in pixels from the top left. Every renderer draws the same one."""
 
+import re
 import unicodedata
 from dataclasses import dataclass, field
 from functools import lru_cache
@@ -8,6 +9,7 @@ from typing import Literal
 import numpy as np
 
 WIDTH, FONT, SMALL_FONT = 1080, 14, 12.5
+_ORDINARY = re.compile(r"\W?[A-Za-z]{1,20}\W*")
 
 Shape = Literal["circle", "ring", "cross", "dot", "square", "diamond", "left", "right"]
 Anchor = Literal["left", "center", "right"]
@@ -40,10 +42,6 @@ class Frame:
     columns: tuple[str, ...] = ("codes", "patients", "cases", "stable", "estimate", "p")
     grey: bool = False
     notes: bool = True  # if not, a caption gives the settings; cautions stay on the figure
-
-    def colour(self, share: float) -> str:
-        """Grey shows the strength alone."""
-        return "#" + f"{round(215 - 175 * min(abs(share), 1)):02x}" * 3 if self.grey else colour(share)
 
 
 @dataclass(frozen=True)
@@ -112,6 +110,10 @@ class Scene:
 def _letter_width(letter: str) -> float:
     if unicodedata.east_asian_width(letter) in "WF":
         return 1.15
+    if unicodedata.category(letter) == "Mn":
+        return 0.0
+    if letter > "\u036f" and letter.isalpha():  # Cyrillic, and the scripts of Asia, run wider
+        return 0.8 if letter.isupper() or letter > "\u08ff" else 0.62
     return _WIDTHS.get(letter, 0.72 if letter.isupper() else 0.57)
 
 
@@ -132,10 +134,12 @@ def shorten(text: str, room: float, size: float = FONT, bold: bool = False) -> s
 def wrap(
     text: str, room: float, size: float = FONT, most_lines: int = 99, bold: bool = False, first: float = 0.0
 ) -> list[str]:
-    """`first` is what is already taken of the first line. A word that no line holds is broken."""
+    """`first` is what is already taken of the first line. A word that no line holds is cut short if it is
+    an ordinary one, and otherwise broken: some scripts have no spaces."""
     lines, used, space = [""], first, text_width(" ", size, bold)
     for word in text.split():
-        pieces = [word] if text_width(word, size, bold) <= room else list(word)
+        is_whole = text_width(word, size, bold) <= room or _ORDINARY.fullmatch(word)
+        pieces = [shorten(word, room, size, bold)] if is_whole else _letters(word)
         for place, piece in enumerate(pieces):
             width, gap = text_width(piece, size, bold), bool(lines[-1]) and not place
             if used and used + space * gap + width > room and len(lines) < most_lines:
@@ -143,6 +147,17 @@ def wrap(
                 used, gap = 0.0, False
             lines[-1], used = lines[-1] + " " * gap + piece, used + space * gap + width
     return [*lines[:-1], shorten(lines[-1], room + 1e-6, size, bold)]
+
+
+def _letters(word: str) -> list[str]:
+    """Each with the marks that sit on it."""
+    letters: list[str] = []
+    for sign in word:
+        if letters and unicodedata.category(sign).startswith("M"):
+            letters[-1] += sign
+        else:
+            letters.append(sign)
+    return letters
 
 
 def colour(share: float) -> str:

@@ -50,12 +50,14 @@ def ranked(result: Result) -> list[Feature]:
             return 2, finding.strength
         if (estimate := estimates.get(feature.head)) and estimate.high > estimate.low:
             return 1, abs(estimate.value) / (estimate.high - estimate.low)
-        return 0, abs(feature.effect) * max(feature.n_patients, SMALLEST_SHOWN) ** 0.5
+        return 0, (abs(feature.effect) if result.is_penalised else 1) * max(
+            feature.n_patients, SMALLEST_SHOWN
+        ) ** 0.5
 
     return sorted(result.pattern.features, key=strength, reverse=True)
 
 
-def visible_rows(result: Result, view: View) -> tuple[list[Row], str]:
+def visible_rows(result: Result, view: View, most_rows: int = MOST_ROWS) -> tuple[list[Row], str]:
     """The rows from top to bottom, and a sentence on what was left out."""
     pattern, tree = result.pattern, result.pattern.tree
     parent, status, top = tree.parent.tolist(), pattern.status, tree.index.get(view.focus or "", 0)
@@ -106,7 +108,7 @@ def visible_rows(result: Result, view: View) -> tuple[list[Row], str]:
         below.setdefault(parent[node], []).append(node)
     rows: list[Row] = []
     stack = [(top, 0, -1)]
-    while stack and len(rows) < MOST_ROWS:
+    while stack and len(rows) < most_rows:
         node, depth, above = stack.pop()
         children = below.get(node, [])
         # In a long figure, a junction that leads to one row only is passed over.

@@ -32,6 +32,7 @@ ERRORS = {
 MATCHED = "Controls were matched to cases, so absolute risks do not carry over to the population."
 SYNTHETIC = "Synthetic data: no patient is real."
 WEIGHTED = "Estimates are weighted; counts are not."
+MASKED = "Counts under 11 are masked, with those that would give them away."
 EDITED = "†"
 
 
@@ -73,6 +74,11 @@ def interval(estimate: Estimate, result: Result) -> str:
     return f"{value} ({low}{'–' if result.kind.is_ratio else ' to '}{high})"
 
 
+def estimate_text(result: Result, head: int) -> str:
+    estimate = result.shown(head)
+    return interval(estimate, result) if estimate else "no estimate"
+
+
 def p_text(result: Result, head: int) -> str:
     """A factor's adjusted p-value, if it has one. The draws cannot show one below 1 / (draws + 1)."""
     if (finding := result.findings.get(head)) is None:
@@ -98,9 +104,9 @@ def factor_name(result: Result, feature: Feature) -> str:
 
 
 def value_of(result: Result, feature: Feature) -> float:
-    """The effect that a figure shows: the refitted one, where there is one."""
+    """The effect that colours a factor: the refitted one, or else the penalised one, or else none."""
     estimate = result.refit.features.get(feature.head) if result.refit else None
-    return estimate.value if estimate else feature.effect
+    return estimate.value if estimate else feature.effect if result.is_penalised else 0.0
 
 
 def summary(result: Result) -> str:

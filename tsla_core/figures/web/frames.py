@@ -11,7 +11,7 @@ import numpy as np
 from tsla_core.analysis.result import Result
 from tsla_core.figures import labels, wording
 from tsla_core.figures.interactive import FAMILY
-from tsla_core.figures.layout import MASKED, RowFigure
+from tsla_core.figures.layout import RowFigure
 from tsla_core.figures.map.geometry import BANDS, brief, spans
 from tsla_core.figures.map.paint import KEY, Paint, greys, owners, paints, scale
 from tsla_core.figures.scene import Frame, Scene, Theme
@@ -65,7 +65,7 @@ def frame_data(result: Result, view: View, theme: Theme) -> Json:
         "owners": np.column_stack([changes, owner[changes]]).tolist(),
         "factors": [_factor(result, paint) for paint in paints(result, theme)],
         "rows": _scene(
-            RowFigure(result, rows, _ROWS, theme).draw(rows, f"{left_out} {MASKED * view.masked}")
+            RowFigure(result, rows, _ROWS, theme).draw(rows, f"{left_out} {wording.MASKED * view.masked}")
         ),
     }
 

@@ -1,4 +1,4 @@
-"""The browser's code, and one HTML file that holds it with the frames of a λ slider."""
+"""The browser's code, and a piece of HTML that holds it with the frames of a λ slider."""
 
 import json
 from collections.abc import Sequence
@@ -9,7 +9,6 @@ from pathlib import Path
 from tsla_core.analysis.masking import masked
 from tsla_core.analysis.result import Result
 from tsla_core.figures import wording
-from tsla_core.figures.interactive import FAMILY, POLICY
 from tsla_core.figures.scene import LIGHT
 from tsla_core.figures.view import View
 from tsla_core.figures.web.frames import frame_data, tree_data
@@ -29,8 +28,8 @@ def style() -> str:
     return (_FOLDER / "figure.css").read_text(encoding="utf-8")
 
 
-def live_html(results: Sequence[Result], start: int = 0, view: View | None = None, title: str = "") -> str:
-    """`results` share a tree, and stand in the slider's order. The file opens on the one at `start`."""
+def live_fragment(results: Sequence[Result], start: int = 0, view: View | None = None) -> str:
+    """`results` share a tree, and stand in the slider's order. It opens on the one at `start`."""
     from plotly.offline import get_plotlyjs
 
     view = view or View()
@@ -44,14 +43,9 @@ def live_html(results: Sequence[Result], start: int = 0, view: View | None = Non
     }
     # No "<" is left in the data, so a user's text cannot end the script.
     text = json.dumps(data, separators=(",", ":")).replace("<", "\\u003c")
-    heading = escape(title or f"Diagnoses and {shown[start].outcome}")
     return (
-        f'<!doctype html>\n<html lang="en"><head><meta charset="utf-8"><title>{heading}</title>'
-        f'<meta http-equiv="Content-Security-Policy" content="{POLICY}"><style>{style()}</style></head>'
-        f'<body style="font-family: {FAMILY}; max-width: 1240px; margin: 1em auto; padding: 0 1em; '
-        f'background: white"><h2>{heading}</h2><div id="map"></div><div id="rows"></div>'
+        f'<style>{style()}</style><div id="map"></div><div id="rows"></div>'
         f"<noscript>{escape(wording.summary(shown[start]))} The figure needs JavaScript.</noscript>"
         f'<script>{get_plotlyjs()}</script><script type="application/json" id="data">{text}</script>'
         f'<script type="module">{script()}\n{(_FOLDER / "alone.js").read_text(encoding="utf-8")}</script>'
-        "</body></html>"
     )
