@@ -1,10 +1,11 @@
-"""Synthetic cohorts with planted effects, the size of the paper's study. No patient in them is real."""
+"""Synthetic cohorts and dated records with planted effects. No patient in them is real."""
 
 from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 from scipy import sparse
 from scipy.special import expit
 
@@ -14,6 +15,8 @@ from tsla_core.codes.systems import system
 from tsla_core.cohort import Cohort
 
 N_PATIENTS, N_CODES = 13_398, 356
+DATED_CODES = ("F31.9", "C34.90", "I10", "E11.9", "J45.909", "M54.50")
+_YEAR, _DAYS, _INDEX_DAY = 365.25, 4 * 365, 2 * 365
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,3 +82,42 @@ def synthetic_cohort(seed: int, planted: Mapping[str, float] | None = None, n: i
         cohort,
         {frozenset(dotted[inside]): effect for inside, effect in zip(members, planted.values(), strict=True)},
     )
+
+
+def synthetic_records(
+    seed: int, at_visit: bool, drop_out: bool, ratio: float = 2.0, n: int = 30_000, at_index: bool = False
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Patients, and four years of their 1 + Poisson(Gamma(1, 10)) visits, each with any code at 4%.
+
+    The event, T14.91, comes at 0.03 a year or 0.012 a visit, times `ratio` once F31.9 is on record; with
+    `at_index`, only if it is so by the index date, after two years. No other code has an effect. With
+    `drop_out`, patients leave at 0.05 a year, and at 0.75 once they have lung cancer (C34.90).
+    """
+    rng = np.random.default_rng(seed)
+    person = np.repeat(np.arange(n), 1 + rng.poisson(rng.gamma(1, 10, n)))
+    day, code = rng.integers(_DAYS, size=len(person)), np.minimum(rng.integers(25, size=len(person)), 6)
+
+    def first(marked: np.ndarray) -> np.ndarray:
+        days = np.full(n, np.inf)
+        np.minimum.at(days, person[marked], day[marked])
+        return days
+
+    def waiting(rate: float, change: np.ndarray, later: float) -> np.ndarray:
+        wait, since = rng.exponential(_YEAR / rate, n), np.minimum(change + 1, 1e9)
+        return np.floor(np.where(wait < since, wait, since + (wait - since) * rate / later))
+
+    exposed = first((code == 0) & ((day < _INDEX_DAY) | (not at_index)))
+    end = np.minimum(waiting(0.05, first(code == 1), 0.75) if drop_out else np.full(n, np.inf), _DAYS - 1)
+    if at_visit:
+        event = first(rng.random(len(day)) < 0.012 * np.where(day > exposed[person], ratio, 1))
+    else:
+        event = waiting(0.03, exposed, 0.03 * ratio)
+    seen, cases, start = day <= end[person], np.flatnonzero(event <= end), np.datetime64("2018-01-01")
+    names = np.append(code[seen], np.full(len(cases), 7))
+    codes = {
+        "id": np.append(person[seen], cases),
+        "date": start + np.append(day[seen], event[cases].astype(int)),
+        "code": pd.Categorical.from_codes(names, pd.Index([*DATED_CODES, "", "T14.91XA"])),
+    }
+    patients = {"id": np.arange(n), "index": start + _INDEX_DAY, "end": start + end.astype(int)}
+    return pd.DataFrame(patients), pd.DataFrame(codes)

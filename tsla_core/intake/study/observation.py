@@ -15,7 +15,7 @@ from scipy.optimize import minimize
 from scipy.special import digamma, gammaln
 
 from tsla_core.arrays import Floats
-from tsla_core.intake.study.records import Records, stamp, unstamp
+from tsla_core.intake.study.records import Records, distinct, stamp, unstamp
 
 FEWEST_PATIENTS = 100  # with fewer, the model cannot be fitted, and the last record is the end
 
@@ -61,7 +61,7 @@ class _Histories:
         first, last = np.where(is_known, first, close), np.where(is_known, last, close)
         person, day = unstamp(records.visits)
         before = day < event[person]
-        weeks = np.unique(stamp(person[before], day[before] // 7))  # the days of one illness are one visit
+        weeks = distinct(stamp(person[before], day[before] // 7))  # the days of one illness are one visit
         self.repeats = np.maximum(np.bincount(unstamp(weeks)[0], minlength=size) - 1, 0)
         self.span = (last - first) / _YEAR
         self.lead = np.maximum(first - np.quantile(first, 0.01), 0) / _YEAR  # a late first visit: a low rate

@@ -63,6 +63,12 @@ def unstamp(times: Ints) -> tuple[Ints, Ints]:
     return times // _SPAN, times % _SPAN - _SPAN // 2
 
 
+def distinct(times: Ints) -> Ints:
+    """As `np.unique`, whose hashing is ten times slower where most keys differ."""
+    times = np.sort(times)
+    return times[np.diff(times, prepend=-1) > 0]
+
+
 def gather_records(
     units: Units,
     person: Ints,
@@ -93,7 +99,7 @@ def gather_records(
     counts, n_codes = (unit >= 0) & ~is_undated, len(entries.codes)
     times, codes, happens = stamp(person[unit[counts]], day[counts]), entries.code[counts], is_event[counts]
     audit.step("Outcome codes, kept out of the predictors", happens.sum())
-    times_once, codes_once = np.divmod(np.unique(times[~happens] * n_codes + codes[~happens]), n_codes)
+    times_once, codes_once = np.divmod(distinct(times[~happens] * n_codes + codes[~happens]), n_codes)
     is_visit = (visits[0] >= 0) & ~np.isnan(visits[1])
     return Records(
         person,
@@ -101,7 +107,7 @@ def gather_records(
         entries.hierarchy.category[[entries.hierarchy.index[code] for code in entries.codes]],
         times_once,
         codes_once.astype(np.int32),
-        np.unique(stamp(person[visits[0][is_visit]], visits[1][is_visit])),
-        np.unique(times[happens]),
+        distinct(stamp(person[visits[0][is_visit]], visits[1][is_visit])),
+        distinct(times[happens]),
         np.setdiff1d(person[unit[is_undated & is_event]], unstamp(times[happens])[0]),
     )
