@@ -2,12 +2,13 @@
 
 import io
 import os
+import shlex
 import sys
 from collections.abc import Sequence
 from importlib import import_module
 
 from tsla_core.commands.arguments import make_parser
-from tsla_core.errors import InputError, NeedsChoice
+from tsla_core.errors import OUT_OF_MEMORY, InputError, NeedsChoice
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -22,6 +23,9 @@ def main(argv: Sequence[str] | None = None) -> int:
     except InputError as error:
         print(f"tsla: {error}{_flags(error) if isinstance(error, NeedsChoice) else ''}", file=sys.stderr)
         return 2
+    except MemoryError:
+        print(f"tsla: {OUT_OF_MEMORY}", file=sys.stderr)
+        return 2
     except KeyboardInterrupt:
         print("tsla: cancelled.", file=sys.stderr)
         return 130
@@ -34,6 +38,6 @@ def _flags(choice: NeedsChoice) -> str:
         return f" Use {flag}" + " or --continuous" * ("continuous" in str(choice)) + "."
     return (
         " Use "
-        + " or ".join(f"{flag} {value} ({meaning})" for value, meaning in choice.choices.items())
+        + " or ".join(f"{flag} {shlex.quote(value)} ({meaning})" for value, meaning in choice.choices.items())
         + "."
     )

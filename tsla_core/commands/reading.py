@@ -4,7 +4,8 @@ from argparse import Namespace
 from dataclasses import fields, replace
 from typing import Any
 
-from tsla_core.errors import InputError, NeedsChoice
+from tsla_core.commands.console import show_progress
+from tsla_core.errors import InputError
 from tsla_core.intake.columns.proposal import propose_id, propose_person
 from tsla_core.intake.files.reading import FileOptions, read_table
 from tsla_core.intake.roles import Roles
@@ -43,7 +44,4 @@ def given(args: Namespace, kind: type) -> dict[str, Any]:
 
 
 def _read(path: str, sheet: str | None, encoding: str | None, flag: str) -> Table:
-    try:
-        return read_table(path, FileOptions(sheet, encoding))
-    except NeedsChoice as choice:
-        raise NeedsChoice(str(choice), flag, choice.choices) from None
+    return read_table(path, FileOptions(sheet, encoding), show_progress, flag)

@@ -1,13 +1,17 @@
 """A file's rows, whatever its format. Every cell is read as text."""
 
 import datetime as dt
+from collections import Counter
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from decimal import Decimal
 from difflib import get_close_matches
 from functools import cached_property
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
 
 from tsla_core.arrays import Bools, Ints
 from tsla_core.errors import InputError, some
@@ -15,6 +19,7 @@ from tsla_core.errors import InputError, some
 MISSING = frozenset(
     {"", "na", "n/a", "n.a.", "nan", "nat", "null", "<na>", "#n/a", "\\n", ".", "?", "-", "--"}
 )
+Labels = Mapping[str, Mapping[str, str]]  # by column and value
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,10 +38,13 @@ class Column:
         return {value: count for value, count in zip(self.values, self.counts.tolist(), strict=True) if count}
 
     def is_missing(self) -> Bools:
-        return np.array([value.lower() in MISSING for value in self.values], bool)[self.index]
+        gaps = (len(value) < 5 and value.lower() in MISSING for value in self.values)
+        return np.fromiter(gaps, bool, len(self.values))[self.index]
 
     def recoded(self, values: list[str]) -> "Column":
         """Each value replaced by its counterpart; equal ones become one."""
+        if values == self.values:
+            return self
         index, distinct = pd.factorize(np.array(values, object))
         return Column(self.name, index.astype(np.int32)[self.index], distinct.tolist())
 
@@ -49,9 +57,10 @@ class Table:
     name: str
     frame: pd.DataFrame  # unique column names; any dtypes
     notes: tuple[str, ...] = ()  # how the file was read
-    labels: Mapping[str, Mapping[str, str]] = field(default_factory=dict)  # of Stata, SPSS and SAS values
+    labels: Labels = field(default_factory=dict)  # of Stata, SPSS and SAS values
     decimal_comma_likely: bool = False
     sheet: str | None = None  # if the user chose one
+    package: str = ""  # "Stata", "SAS" or "SPSS", which says from when a bare number counts as a date
     _read: dict[str, Column] = field(default_factory=dict, repr=False)
 
     def __len__(self) -> int:
@@ -80,8 +89,7 @@ class Table:
         name = self.resolve(name)
         if name in self._read:
             return self._read[name]
-        index, distinct = pd.factorize(self.frame[name], use_na_sentinel=False)
-        column = Column(name, index, []).recoded([as_text(value) for value in _items(distinct)])
+        column = _read_column(name, self.frame[name])
         if keep:
             self._read[name] = column
         return column
@@ -95,21 +103,31 @@ class Table:
         """The column by its value labels, if it has one for every value."""
         column = self.column(name)
         labels = self.labels.get(column.name, {})
-        if not labels or any(value and value not in labels for value in column.values):
+        return column if any(value and value not in labels for value in column.values) else self.shown(name)
+
+    def shown(self, name: str) -> Column:
+        """The column with a label in place of each value that has one."""
+        column = self.column(name)
+        if not (labels := self.labels.get(column.name)):
             return column
-        texts = [labels.get(value, "") for value in column.values]
-        pairs = zip(texts, column.values, strict=True)
+        texts = [labels.get(value, value) for value in column.values]
+        seen, pairs = Counter(texts), zip(texts, column.values, strict=True)
         return column.recoded(
-            [f"{text} ({value})" if texts.count(text) > 1 else text for text, value in pairs]
+            [f"{text} ({value})" if seen[text] > 1 and text != value else text for text, value in pairs]
         )
 
     def preview(self) -> pd.DataFrame:
-        return pd.DataFrame(Table(self.name, self.frame.iloc[:5, :100]).all_cells(), dtype=str)
+        """The first rows. A value that has a label reads "1 = Yes"."""
+        cells = Table(self.name, self.frame.iloc[:5, :100]).all_cells()
+        for name, labels in self.labels.items():
+            if name in cells:
+                cells[name] = [f"{cell} = {labels[cell]}" if cell in labels else cell for cell in cells[name]]
+        return pd.DataFrame(cells, dtype=str)
 
     def head(self, rows: int) -> "Table":
-        return Table(
-            self.name, self.frame.head(rows) if rows else pd.DataFrame(columns=self.names), labels=self.labels
-        )
+        """Without rows, it holds on to no values."""
+        frame = self.frame.head(rows) if rows else pd.DataFrame(columns=self.names)
+        return replace(self, frame=frame, _read={})
 
 
 def as_text(value: object) -> str:
@@ -118,23 +136,70 @@ def as_text(value: object) -> str:
     if value is None or value is pd.NaT or value is pd.NA:
         return ""
     if isinstance(value, float | np.floating):
-        if (
-            abs(float(value)) >= 1e15
-        ):  # its last digits are lost, and this spelling lets the reader of ids say so
-            return f"{value:.15e}"
-        return "" if value != value else str(int(value)) if value == int(value) else str(value)
+        return _float_text(value)
     if isinstance(value, bool | np.bool_):
         return "TRUE" if value else "FALSE"
     if isinstance(value, dt.datetime):
         return value.isoformat(" ").removesuffix(" 00:00:00")
+    if isinstance(value, Decimal):
+        text = "" if value.is_nan() else f"{value:f}"
+        return text.rstrip("0").removesuffix(".") if "." in text else text
     if isinstance(value, bytes):
-        return value.decode(errors="replace").strip()
+        return value.decode(errors="backslashreplace").strip()
+    if isinstance(value, list | tuple | np.ndarray):  # several codes
+        return ";".join(map(as_text, value))
+    if isinstance(value, dict):  # a code with its description, for instance
+        return " ".join(map(as_text, value.values()))
     return str(value)
 
 
-def _items(distinct: pd.Index) -> list[object]:
-    # A float32 such as 401.9 keeps its short spelling only as long as it stays a float32.
-    return list(distinct.to_numpy()) if distinct.dtype == np.float32 else distinct.tolist()
+def _float_text(value: float | np.floating) -> str:
+    if abs(float(value)) >= 1e15:
+        return f"{value:.15e}"  # its last digits are lost, and this spelling lets the reader of ids say so
+    if value != value:
+        return ""
+    if value == int(value):
+        return str(int(value))
+    if len(text := str(value)) > 10:
+        # 250.01 reads 250.00999450683594 once it has been a 4-byte float, and 250.01000000000002 after a sum.
+        single = np.float32(value)
+        short = str(single) if float(single) == value else f"{value:.15g}"
+        return short if len(short) <= 7 else text
+    return text
+
+
+def can_encode(kind: pa.DataType) -> bool:
+    """Can Arrow find the distinct values of this type?"""
+    is_short_decimal = pa.types.is_decimal(kind) and kind.byte_width < 16
+    return not (pa.types.is_nested(kind) or pa.types.is_null(kind) or is_short_decimal)
+
+
+def _read_column(name: str, cells: pd.Series) -> Column:
+    if not isinstance(cells.array, pd.arrays.ArrowExtensionArray):
+        try:
+            index, found = pd.factorize(cells, use_na_sentinel=False)
+        except TypeError:  # lists of codes
+            index, found = pd.factorize(cells.map(as_text))
+        # A float32 such as 401.9 keeps its short spelling only as long as it stays a float32.
+        items = found.to_numpy() if found.dtype == np.float32 else found.tolist()
+        return Column(name, index, []).recoded(list(map(as_text, items)))
+    array = cells.array.__arrow_array__()
+    array = array.chunk(0) if array.num_chunks == 1 else array.combine_chunks()
+    if not can_encode(array.type):
+        array = pa.array(map(as_text, array.to_pylist()), pa.large_string())
+    # Only the values that these rows have, in the order in which they come.
+    is_coded = pa.types.is_dictionary(array.type)
+    used = (array.indices if is_coded else array).dictionary_encode(null_encoding="encode")
+    values = array.dictionary.take(used.dictionary) if is_coded else used.dictionary
+    if pa.types.is_string(values.type) or pa.types.is_large_string(values.type):
+        texts = pc.utf8_trim_whitespace(values).fill_null("")
+    else:
+        items = values.to_numpy(zero_copy_only=False) if values.type == pa.float32() else values.to_pylist()
+        texts = pa.array(map(as_text, items), pa.large_string())
+    distinct, index = texts.dictionary_encode(), used.indices.to_numpy()
+    if len(distinct.dictionary) < len(texts):
+        index = distinct.indices.to_numpy()[index]
+    return Column(name, index, distinct.dictionary.to_pylist())
 
 
 def _plain(name: str) -> str:

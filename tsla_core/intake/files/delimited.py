@@ -1,108 +1,77 @@
 """CSV and its relatives, in any common encoding and separator."""
 
-import codecs
 import csv
 import io
 import re
 from collections import Counter
+from collections.abc import Iterator
 from itertools import islice
 
 import pandas as pd
 import pyarrow as pa
+import pyarrow.compute as pc
 from pyarrow import csv as arrow_csv
 
 from tsla_core.errors import InputError, counted
 from tsla_core.intake.files import grid
+from tsla_core.intake.files.encodings import as_utf8
+from tsla_core.intake.files.header import SAMPLE_ROWS, find_header
+from tsla_core.progress import Progress
 
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
-_STRAY = re.compile("[\udc80-\udcff]")
 _SEPARATORS = ("\t", ";", "|", ",")  # in a tie, commas are the likeliest to stand inside cells
+_OPENING = re.compile(rb'(?:\xef\xbb\xbf)*(?:"?sep=(.)"?[\r\n]+)?')
+_MARKUP = re.compile(rb"(?i)\s*<(\?xml|!doctype|html|table|head|meta)\b")
+_LINE_END = re.compile(rb"\r\n|\n|\r")
+_PIECE = 1 << 24  # bytes, and the longest line
 
 
 def read_delimited(
-    content: bytes, name: str, encoding: str | None, notes: list[str]
+    content: bytes, name: str, encoding: str | None, notes: list[str], progress: Progress
 ) -> tuple[pd.DataFrame, str]:
     """The rows as text, and the separator."""
-    content = _as_utf8(content, name, encoding, notes).removesuffix(b"\x1a")
-    if declared := re.match(rb'"?sep=(.)"?[\r\n]+', content):
-        content = content[declared.end() :]
-    lines = list(islice(_lines(content), 2 * grid.SAMPLE_ROWS))
+    content = as_utf8(content, name, encoding, notes).removesuffix(b"\x1a")
+    opening = _OPENING.match(content)
+    assert opening
+    if _MARKUP.match(content, opening.end()):
+        raise InputError(
+            f"{name} is a web page or XML, whatever its name says. Open it in Excel, and save it as a "
+            "workbook or as CSV."
+        )
+    lines = list(islice(_lines(content, opening.end(), name), 2 * SAMPLE_ROWS))
     try:
         separator = (
-            declared[1].decode() if declared else max(_SEPARATORS, key=lambda s: _regularity(lines, s))
+            opening[1].decode() if opening[1] else max(_SEPARATORS, key=lambda s: _regularity(lines, s))
         )
         reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
-        sample = [(row, reader.line_num) for row in islice(reader, grid.SAMPLE_ROWS)]
-        rows = [row for row, _ in sample]
-        place = grid.find_header(rows, name)
-        header, skipped = sample[place]
-        notes += grid.title_notes(rows[:place])
-        body = memoryview(content)[len("".join(lines[:skipped]).encode()) :]
-        spaced = any(f'{separator} "' in line for line in lines)
-        frame = None if spaced else _regular_rows(body, separator, len(header))
-        if frame is None:
-            frame = _irregular_rows(bytes(body), separator, len(header), skipped, name, notes)
+        sample = [(row, reader.line_num) for row in islice(reader, SAMPLE_ROWS)]
+        header, height = find_header([row for row, _ in sample], name, notes)
+        start = opening.end() + len("".join(lines[: sample[height - 1][1]]).encode())
+        cells = grid.Grid(len(header), name)
+        is_regular = not any(f'{separator} "' in line for line in lines)
+        while is_regular and start < len(content):
+            progress(start / len(content), f"Reading {name}")
+            end = found.end() if (found := _LINE_END.search(content, start + _PIECE)) else len(content)
+            columns = _regular_rows(content, start, end, separator, len(header))
+            if is_regular := bool(columns):
+                cells.add_columns(columns)
+                start = end
+        cells.add_rows(_irregular_rows(content, start, separator, len(header), name, notes, progress))
     except csv.Error as error:
         raise InputError(
             f"{name} cannot be read as a table: {error}. A quotation mark may be left open."
         ) from None
-    return grid.finish(frame, header, name, notes), separator
+    del content
+    return cells.finish(header, notes), separator
 
 
-def _lines(content: bytes) -> io.TextIOWrapper:
-    return io.TextIOWrapper(io.BytesIO(content), encoding="utf-8", newline="")
-
-
-def _as_utf8(content: bytes, name: str, encoding: str | None, notes: list[str]) -> bytes:
-    encoding = next((found for mark, found in _MARKS if content.startswith(mark)), encoding)
-    opening = content[:2000]
-    if encoding is None and opening.count(0) > len(opening) / 4:
-        encoding = "utf-16-le" if opening[1::2].count(0) > opening[::2].count(0) else "utf-16-be"
-    if encoding is None and 0 in opening:
-        raise InputError(f"{name} is not a table that can be read. Save it as CSV or as an Excel workbook.")
-    if encoding is None and not content.isascii():
-        try:
-            content.decode()
-        except UnicodeDecodeError as error:
-            if _is_mostly_utf8(content[: error.start + 200_000]):
-                notes.append("A few bytes are not UTF-8, and were read as Western European letters.")
-                text = content.decode("utf-8-sig", "surrogateescape")
-                return _STRAY.sub(
-                    lambda byte: bytes([ord(byte[0]) & 255]).decode("cp1252", "replace"), text
-                ).encode()
-            encoding = _guess_encoding(content[max(0, error.start - 50_000) : error.start + 200_000])
-            notes.append(
-                f"The text is not UTF-8 and was read as {encoding}. If letters look wrong, set the encoding."
-            )
-    try:
-        content = content.decode(encoding).encode() if encoding else content
-    except LookupError:
-        raise InputError(f"'{encoding}' is not the name of an encoding. Try utf-8 or cp1252.") from None
-    except UnicodeError:
-        raise InputError(f"{name} is not {encoding} text. Set its encoding, or save it as UTF-8.") from None
-    while content.startswith(codecs.BOM_UTF8):
-        content = content[3:]
-    return content
-
-
-def _is_mostly_utf8(sample: bytes) -> bool:
-    text = sample.decode(errors="surrogateescape")
-    return 2 * len(_STRAY.findall(text)) <= len(re.findall(r"[^\x00-\x7f]", text))
-
-
-def _guess_encoding(sample: bytes) -> str:
-    from charset_normalizer import from_bytes
-
-    # A few accents among plain letters fit many code pages, and the Western one is by far the commonest.
-    if not re.search(rb"[\x80-\xff]{3}|[\x81\x8d\x8f\x90\x9d]", sample):
-        return "cp1252"
-    best = from_bytes(sample[sample.find(b"\n") + 1 : sample.rfind(b"\n")] or sample).best()
-    return best.encoding if best else "latin-1"
+def _lines(content: bytes, start: int, name: str) -> Iterator[str]:
+    file = io.BytesIO(content)
+    file.seek(start)
+    text = io.TextIOWrapper(file, encoding="utf-8", newline="")
+    while line := text.readline(_PIECE):
+        if len(line) == _PIECE:
+            raise InputError(f"{name} is not a table: it has a line of more than {_PIECE:,} characters.")
+        yield line
 
 
 def _regularity(lines: list[str], separator: str) -> float:
@@ -117,40 +86,49 @@ def _regularity(lines: list[str], separator: str) -> float:
     return cut.total() + 0.5 * cut.most_common(1)[0][1]
 
 
-def _regular_rows(body: memoryview, separator: str, width: int) -> pd.DataFrame | None:
-    """The quick way, for rows that all have the header's width."""
+def _regular_rows(
+    content: bytes, start: int, end: int, separator: str, width: int
+) -> list[pa.DictionaryArray]:
+    """The quick way, for rows that all have the header's width. It gives no columns for any others."""
+    if end - start > 2 * _PIECE:
+        return []
     names = [str(place) for place in range(width)]
     try:
         table = arrow_csv.read_csv(
-            pa.BufferReader(pa.py_buffer(body)),
-            arrow_csv.ReadOptions(column_names=names, block_size=1 << 24),
+            grid.arrow_copy(memoryview(content)[start:end]),
+            arrow_csv.ReadOptions(column_names=names, block_size=end - start + 1, use_threads=False),
             arrow_csv.ParseOptions(delimiter=separator, newlines_in_values=True),
-            arrow_csv.ConvertOptions(column_types=dict.fromkeys(names, pa.large_string())),
+            arrow_csv.ConvertOptions(column_types=dict.fromkeys(names, grid.TEXT)),
         )
     except pa.ArrowInvalid:
-        return None
-    frame = table.to_pandas()
+        return []
+    columns = [column.combine_chunks() for column in table.columns] if len(table) else []
     # An open quotation mark swallows the rows after it; the slow way tells that from a cell of several lines.
-    has_breaks = re.search(b'"', body) and any(
-        frame[name].str.contains("\n", regex=False).any() for name in names
+    has_breaks = content.find(b'"', start, end) >= 0 and any(
+        pc.any(pc.match_substring(column.dictionary, mark)).as_py() for column in columns for mark in "\n\r"
     )
-    return None if has_breaks else frame
+    return [] if has_breaks else columns
 
 
 def _irregular_rows(
-    body: bytes, separator: str, width: int, skipped: int, name: str, notes: list[str]
-) -> pd.DataFrame:
-    reader = csv.reader(_lines(body), delimiter=separator, skipinitialspace=True, strict=True)
-    rows, short = [], 0
-    for row in filter(None, reader):
-        if any(cell.strip() for cell in row[width:]):
-            raise InputError(
-                f"Line {skipped + reader.line_num:,} of {name} has {len(row)} cells, but the header has "
-                f"{width}. "
-                f"A cell that holds {separator!r} needs quotation marks."
-            )
-        short += len(row) < width and any(cell.strip() for cell in row)
-        rows.append(row[:width] + [""] * (width - len(row)))
+    content: bytes, start: int, separator: str, width: int, name: str, notes: list[str], progress: Progress
+) -> Iterator[list[str]]:
+    reader = csv.reader(_lines(content, start, name), delimiter=separator, skipinitialspace=True, strict=True)
+    short, done = 0, start
+    for count, row in enumerate(filter(None, reader)):
+        if not count % 1024:
+            progress(done / len(content), f"Reading {name}")
+            each = len(separator.join(row))
+        done += each
+        if len(row) > width:
+            if any(map(str.strip, row[width:])):
+                skipped = max(content.count(mark, 0, start) for mark in (b"\n", b"\r"))
+                raise InputError(
+                    f"Line {skipped + reader.line_num:,} of {name} has {len(row)} cells, but the header has "
+                    f"{width}. A cell that holds {separator!r} needs quotation marks."
+                )
+            del row[width:]
+        short += len(row) < width and any(map(str.strip, row))
+        yield row
     if short:
         notes.append(f"{counted(short, 'row')} ended early; the cells that they lack count as empty.")
-    return pd.DataFrame(rows, columns=range(width), dtype=str)

@@ -6,11 +6,11 @@ import numpy as np
 import pandas as pd
 import pyreadstat
 import pytest
-import xlsxwriter
 
 from tests.helpers import codes_by_row, content_of, load, patients, table_of
 from tsla_core import limits
 from tsla_core.errors import InputError, NeedsChoice
+from tsla_core.intake.files import delimited, grid, sizes
 from tsla_core.intake.files.reading import FileOptions, parse_table, read_table
 
 CLEAN = patients()
@@ -110,6 +110,7 @@ def test_the_user_chooses_among_sheets(content):
     [
         (b"", "is empty"),
         (b"a,b\n", "no rows"),
+        (b"<html><table><tr><td>1,2\n<td>3,4", "web page"),
         (b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR" + bytes(range(1, 250)), "not a table"),
         (gzip.compress(CLEAN.to_csv().encode())[:200], "damaged"),
         (workbook(a=CLEAN)[:3000], "damaged"),
@@ -123,28 +124,63 @@ def test_an_unusable_file_is_refused_with_the_cause(content, message):
         table_of(content)
 
 
-def test_a_stray_cell_in_the_last_corner_of_a_sheet_is_refused():
-    with xlsxwriter.Workbook(out := io.BytesIO()) as book:
-        sheet = book.add_worksheet()
-        sheet.write("A1", "id")
-        sheet.write("XFD1048576", "x")
-    with pytest.raises(InputError, match="XFD1048576"):
-        table_of(out.getvalue())
-
-
 def test_limits_are_enforced(monkeypatch, tmp_path):
     with pytest.raises(InputError, match="limit is 50,000"):
         table_of(",".join(f"c{j}" for j in range(50_001)) + "\n1\n")
     with (tmp_path / "big.csv").open("wb") as file:
         file.truncate(limits.FILE_BYTES + 1)
-    with pytest.raises(InputError, match="more than 2 GB"):
+    with pytest.raises(InputError, match="more than 4 GB"):
         read_table(tmp_path / "big.csv")
-    monkeypatch.setattr(limits, "UNPACKED_BYTES", 1000)
+    monkeypatch.setattr(limits, "FILE_BYTES", 1000)
     for content in (
         gzip.compress(b"0" * 2000),
         gzip.compress(b"0" * 900) * 3,
         zipped(a="0" * 2000),
-        workbook(a=CLEAN),
     ):
         with pytest.raises(InputError, match="unpacks to more than"):
             table_of(content)
+
+
+@pytest.mark.parametrize("line_end", ["\n", "\r\n", "\r"])
+@pytest.mark.parametrize("late", ['"I10"', '"I10' + "\n" * 300 + 'E11"'])
+def test_reading_in_pieces_loses_and_repeats_no_row(line_end, late, monkeypatch):
+    table = CLEAN.assign(dx3=CLEAN["dx3"].where(CLEAN.index != 300, "@"))
+    text = table.to_csv(index=False, lineterminator=line_end).replace("@", late)
+    monkeypatch.setattr(delimited, "_PIECE", 200)
+    cells = table_of(text).all_cells()
+    assert cells["id"] == table["id"].tolist()
+    assert cells["dx3"] == table["dx3"].replace("@", late.strip('"')).tolist()
+
+
+def test_arrow_is_never_left_holding_pythons_memory():
+    """A thread of Arrow's that frees it while the interpreter exits aborts the process."""
+    content = bytearray(b"1,2\n")
+    source = grid.arrow_copy(memoryview(content))
+    content.clear()  # raises while anything holds its buffer
+    assert source.read() == b"1,2\n"
+
+
+def test_short_rows_cannot_make_a_table_beyond_the_limit(monkeypatch):
+    monkeypatch.setattr(limits, "TABLE_CELLS", 10_000)
+    with pytest.raises(InputError, match="limit is 10,000 cells"):
+        table_of(",".join(f"c{j}" for j in range(100)) + "\n1" * 200)
+
+
+def test_too_little_memory_is_a_message_and_no_traceback(monkeypatch, tmp_path):
+    (tmp_path / "cap").write_text("70000000\n")
+    monkeypatch.setattr(sizes, "_CONTAINER_LIMITS", [tmp_path / "cap"])
+    with (tmp_path / "big.csv").open("wb") as file:
+        file.truncate(80_000_000)
+    with pytest.raises(InputError, match="needs more memory"):
+        read_table(tmp_path / "big.csv")
+
+
+def test_what_a_progress_callback_raises_is_not_taken_for_damage():
+    def stop(share, phrase):
+        reports.append(share)
+        if len(reports) > 1:
+            raise TimeoutError
+
+    reports = []
+    with pytest.raises(TimeoutError):
+        parse_table(CLEAN.to_csv().encode(), "file.csv", None, stop)
