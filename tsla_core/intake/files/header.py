@@ -89,7 +89,7 @@ def _continues(cells: list[dict[int, str]], top: int, place: int, merges: Sequen
         return False
     return _likeness(row, below) < 1 / 3 and any(
         _is_unlike(row.get(column, ""), [other.get(column, "") for other in below])
-        for column in {*row, *above}
+        for column in set().union(*cells[top : place + 1])
     )
 
 
