@@ -4,6 +4,7 @@ from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy import sparse
 
 from tsla_core.analysis.findings import advice, penalised
 from tsla_core.analysis.findings.edits import apply_edits
@@ -20,6 +21,7 @@ from tsla_core.analysis.parallel import ONE, Workers
 from tsla_core.analysis.result import Advice, Factor, Noise, Reading, Refit, Result
 from tsla_core.analysis.settings import Settings
 from tsla_core.analysis.validation.folds import split
+from tsla_core.arrays import Floats
 from tsla_core.cohort import Cohort
 from tsla_core.errors import InputError, counted
 from tsla_core.memo import Memo
@@ -28,7 +30,7 @@ from tsla_core.model.pattern import Pattern
 from tsla_core.model.predict import Predictor, predictor_of
 from tsla_core.model.problem import Problem, prepare, screen
 from tsla_core.model.solver import Fit
-from tsla_core.model.tree import Tree, count_patients, grow_tree
+from tsla_core.model.tree import Tree, count_patients, counted_tree
 from tsla_core.progress import Progress, silent, stage
 
 BELOW_NOISE = "λ is below the noise level, so chance alone could give some of these factors."
@@ -55,8 +57,10 @@ class Study:
         self._settings, self._workers, self._parts, self._chosen = settings, workers, Memo(), Memo(8)
         self.cohort = self.choosing = self.estimating = as_analysed(cohort, settings)
         if settings.confirmed:
-            halves = (_with_columns_of(cohort, half) for half in split(cohort, 2, settings.seed)[0])
-            self.choosing, self.estimating = (as_analysed(half, settings) for half in halves)
+            self.choosing, self.estimating = (
+                as_analysed(half, settings) for half in split(cohort, 2, settings.seed)[0]
+            )
+            self.cohort = _with_columns_of(self.choosing, self.cohort)
         has_time = cohort.time is not None or cohort.exposure is not None
         if np.ptp(self.choosing.y) == 0 and not (has_time and self.choosing.y[0]):
             raise InputError(
@@ -96,7 +100,8 @@ class Study:
     def analyse(self, settings: Settings, progress: Progress = silent) -> tuple[Fit | None, Result]:
         chosen, cohort = self._choose(settings, stage(progress, 0, 0.7)), self.cohort
         pattern, fit, findings, warnings = chosen.pattern, chosen.fit, chosen.findings, chosen.warnings
-        estimates = unedited = self._refit(pattern, settings, stage(progress, 0.7, 0.9))
+        near = findings.covariates if findings and not settings.confirmed else None
+        estimates = unedited = self._refit(pattern, settings, stage(progress, 0.7, 0.9), near)
         made, added = list[str](), None
         if settings.edits:
             edited, made, skipped = apply_edits(pattern, settings.edits, cohort)
@@ -164,7 +169,7 @@ class Study:
     @property
     def _own_tree(self) -> Tree:
         def make() -> Tree:
-            return self.problem.tree if "problem" in self._parts else grow_tree(self.choosing, self._used)[0]
+            return self.problem.tree if "problem" in self._parts else counted_tree(self.choosing, self._used)
 
         return self._parts.get("tree", make)
 
@@ -214,18 +219,18 @@ class Study:
             else pattern.recounted(self.tree, self.cohort.x, self.cohort.y)
         )
 
-    def _refit(self, pattern: Pattern, settings: Settings, progress: Progress) -> Refit:
+    def _refit(
+        self, pattern: Pattern, settings: Settings, progress: Progress, near: Floats | None = None
+    ) -> Refit:
         cohort, is_own = self.estimating, not settings.needs_fit
         estimates = refit(
-            pattern, cohort, self._adjustment(cohort, is_own), progress, robust=is_own, is_near=True
+            pattern, cohort, self._adjustment(cohort, is_own), progress, robust=is_own, near=near
         )
         return replace(estimates, confirmed=settings.confirmed)
 
     def _factor_fit(self, pattern: Pattern, is_own: bool) -> FactorFit:
         try:
-            return fit_factors(
-                pattern, self.estimating, self._adjustment(self.estimating, is_own), is_near=True
-            )
+            return fit_factors(pattern, self.estimating, self._adjustment(self.estimating, is_own))
         except NoRefit as reason:
             raise InputError(str(reason)) from None
 
@@ -303,8 +308,7 @@ def read_pattern(
     return tidy(pattern, problem.cohort, progress, ground) if reading == "tidy" else pattern
 
 
-def _with_columns_of(cohort: Cohort, part: Cohort) -> Cohort:
-    """A part that was sampled afresh may have codes that the cohort lacks."""
-    if len(part.codes) == len(cohort.codes):
-        return part
-    return replace(part, x=part.x[:, : len(cohort.codes)], codes=cohort.codes, hierarchy=cohort.hierarchy)
+def _with_columns_of(part: Cohort, cohort: Cohort) -> Cohort:
+    """A part that was sampled afresh may have more codes, which the whole gets as empty columns."""
+    x = sparse.csr_array((cohort.x.data, cohort.x.indices, cohort.x.indptr), (cohort.n, len(part.codes)))
+    return replace(cohort, x=x, codes=part.codes, hierarchy=part.hierarchy)

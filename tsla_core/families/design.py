@@ -12,7 +12,7 @@ class Rows:
 
     def __init__(self, indptr: Ints, indices: Ints, width: int) -> None:
         self.indptr, self.indices = indptr.astype(np.int64, copy=False), indices.astype(np.int32, copy=False)
-        self.width = width
+        self.width, self.unsigned = width, (self.indptr.view(np.uint64), self.indices.view(np.uint32))
 
     @staticmethod
     def of(x: sparse.sparray) -> "Rows":
@@ -26,12 +26,14 @@ class Rows:
 
     def merged(self, place: Ints, width: int) -> "Rows":
         """Column k is the "or" of the columns whose place is k. A place of -1 is none."""
-        return Rows(*moments.pick(self.indptr, self.indices, place.astype(np.int32), width), width)
+        starts, found = np.zeros(len(self.indptr), np.uint64), np.empty(len(self.indices) + 1, np.uint32)
+        moments.pick(*self.unsigned, (place + 1).astype(np.uint32), np.full(width + 1, -1), starts, found)
+        return Rows(starts.view(np.int64), found[: starts[-1]].view(np.int32), width)
 
     def sums(self, values: Floats) -> Floats:
         """Columns × k: the sums of rows × k values over each column's rows."""
         out = np.zeros((self.width, values.shape[1]), values.dtype)
-        moments.sums(self.indptr, self.indices, np.ascontiguousarray(values), out)
+        moments.sums(*self.unsigned, np.ascontiguousarray(values), out)
         return out
 
 
@@ -57,11 +59,12 @@ class Regressors:
 
     def gram(self, weight: Floats) -> Floats:
         width = self.rows.width
-        cross, pairs = np.zeros((width, self.q)), np.zeros((width, width))
-        moments.gram(self.z, self.rows.indptr, self.rows.indices, weight, cross, pairs)
+        weighted, pairs = self.z * weight[:, None], np.zeros((width, width))
+        moments.pairs(*self.rows.unsigned, weight, pairs)
+        cross = self.rows.sums(weighted)
         pairs += pairs.T
         pairs[np.diag_indices(width)] /= 2
-        return np.block([[(self.z.T * weight) @ self.z, cross.T], [cross, pairs]])
+        return np.block([[self.z.T @ weighted, cross.T], [cross, pairs]])
 
     def summed(self, summing: sparse.sparray) -> sparse.csr_array:
         """summing @ [z, x]"""

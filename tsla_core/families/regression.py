@@ -12,6 +12,7 @@ from tsla_core.families.prior import log_prior, prior_curvature, prior_slope
 from tsla_core.progress import Progress, silent
 
 _LONGEST_STEP = 3.0  # in a log ratio
+_SLOW = 0.2  # an iteration that leaves more than this share of the rise calls for the exact information
 _ALIASED = 1e-8  # the share of a column's variance that earlier columns must leave
 
 
@@ -32,23 +33,39 @@ def maximise(
     tolerance: float = 1e-12,
     ridge: Floats | float = 0.0,
     progress: Progress = silent,
+    guess: Floats | None = None,
+    is_rough: bool = False,
 ) -> Fitted:
-    """`has_prior` marks the coefficients with the log-F prior. Steps are halved until the value rises."""
+    """`has_prior` marks the coefficients with the log-F prior. Steps are halved until the value rises.
+
+    The information is costly, so BFGS updates serve for as long as they converge fast. They start from
+    any `guess` at its inverse. With `is_rough`, the last of them may stand as the covariance.
+    """
 
     def at(point: Floats) -> tuple[Local, float]:
         local = likelihood.at(design.times(point))
         return local, local.value + float(log_prior(point[has_prior]).sum() - (ridge * point) @ point / 2)
 
-    point, (local, value) = start, at(start)
-    for iteration in range(100):
-        progress(iteration / (iteration + 5), "Estimating the intervals")
-        gradient = design.back(likelihood.residual(local)) + has_prior * prior_slope(point) - ridge * point
+    def slope() -> Floats:
+        return design.back(likelihood.residual(local)) + has_prior * prior_slope(point) - ridge * point
+
+    def exact() -> Floats:
         information = likelihood.information(design, local)
         information[np.diag_indices(design.size)] += has_prior * prior_curvature(point) + ridge
-        factor = cholesky(information)
-        step = linalg.cho_solve((factor, True), gradient, check_finite=False) if design.size else gradient
-        if (rise := float(gradient @ step)) < tolerance:
-            return Fitted(point, inverse_from(factor), local, value + rise / 2, True)
+        return inverse_from(cholesky(information))
+
+    point, (local, value), before = start, at(start), np.inf
+    gradient, inverse, is_exact = slope(), exact() if guess is None else guess, guess is None
+    for iteration in range(150):
+        progress(iteration / (iteration + 5), "Estimating the intervals")
+        rise = float(gradient @ inverse @ gradient)
+        is_done = 0 <= rise < tolerance
+        if not is_exact and (not is_rough if is_done else not 0 < rise < _SLOW * before):
+            inverse, is_exact = exact(), True
+            rise = float(gradient @ inverse @ gradient)
+        if rise < tolerance:
+            return Fitted(point, inverse, local, value + rise / 2, True)
+        step = inverse @ gradient
         if likelihood.has_prior:
             # One rare factor that overshoots must not hold the others back.
             clipped = np.clip(step, -_LONGEST_STEP, _LONGEST_STEP)
@@ -61,8 +78,13 @@ def maximise(
             step = step / 2
         else:
             break
-        point, local, value = point + step, trial, reached
-    return Fitted(point, inverse_from(factor), local, value, rise < 1e-6)
+        point, local, value, before, is_exact = point + step, trial, reached, rise, False
+        fall = gradient - (gradient := slope())
+        if (bend := float(step @ fall)) > 0:
+            moved = inverse @ fall
+            half = np.outer(step, step * (bend + fall @ moved) / (2 * bend**2) - moved / bend)
+            inverse = inverse + half + half.T
+    return Fitted(point, exact(), local, value, rise < 1e-6)
 
 
 def cholesky(information: Floats) -> Floats:

@@ -9,6 +9,7 @@ from scipy import sparse
 from tsla_core.arrays import Bools, Ints
 from tsla_core.codes.hierarchy import lineage
 from tsla_core.cohort import Cohort
+from tsla_core.families.design import Rows
 
 OWN_LEAF = " (NFS)"
 """Ends the name of the leaf that a code gets under its own node when its descendants are used too."""
@@ -69,6 +70,15 @@ class Tree:
 
 def grow_tree(cohort: Cohort, used: Bools) -> tuple[Tree, sparse.csc_array]:
     """The tree of the columns marked `used`, and its indicators: patients × nodes, the "or" of the codes."""
+    return count_patients(_bare_tree(cohort, used), cohort)
+
+
+def counted_tree(cohort: Cohort, used: Bools) -> Tree:
+    """The same tree, without its indicators."""
+    return _counted(_bare_tree(cohort, used), cohort)[0]
+
+
+def _bare_tree(cohort: Cohort, used: Bools) -> Tree:
     hierarchy = cohort.hierarchy
     columns = np.flatnonzero(used)
     column_of = dict(zip(cohort.code_nodes[columns].tolist(), columns.tolist(), strict=True))
@@ -91,7 +101,7 @@ def grow_tree(cohort: Cohort, used: Bools) -> tuple[Tree, sparse.csc_array]:
             queue.append((node, position, True))
         queue.extend((child, position, False) for child in children)
 
-    bare = Tree(
+    return Tree(
         tuple(code),
         tuple(description),
         np.array(parent, np.int32),
@@ -99,14 +109,18 @@ def grow_tree(cohort: Cohort, used: Bools) -> tuple[Tree, sparse.csc_array]:
         np.empty(0, int),
         None,
     )
-    return count_patients(bare, cohort)
 
 
 def count_patients(tree: Tree, cohort: Cohort) -> tuple[Tree, sparse.csc_array]:
     """The tree with the counts of a cohort that has the same columns, and its indicators."""
+    tree, by_row = _counted(tree, cohort)
+    return tree, by_row.tocsc()
+
+
+def _counted(tree: Tree, cohort: Cohort) -> tuple[Tree, sparse.csr_array]:
     by_row = cohort.x @ lineage(tree.parent, tree.leaf_of(len(cohort.codes)))
     n_cases = None
     if cohort.n_cases is not None:
         n_cases = np.bincount(by_row[np.flatnonzero(cohort.y > 0)].indices, minlength=len(tree))
-    indicators = by_row.tocsc()
-    return replace(tree, n_patients=np.diff(indicators.indptr), n_cases=n_cases), indicators
+    n_patients = Rows.of(by_row).sums(np.ones((cohort.n, 1)))[:, 0].astype(int)
+    return replace(tree, n_patients=n_patients, n_cases=n_cases), by_row

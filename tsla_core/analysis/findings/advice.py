@@ -43,7 +43,7 @@ def about_code_count(cohort: Cohort, null: Null, findings: Findings, splines: bo
         return ()
     try:
         fits = [
-            fit_factors(pattern, one, each, is_near=True)
+            fit_factors(pattern, one, each)
             for one, each in ((cohort, adjustment_of(cohort, splines)), (counted, adjustment))
         ]
     except NoRefit:

@@ -38,6 +38,7 @@ class Findings:
     pattern: Pattern
     evidence: dict[int, Evidence]  # by head
     noise: Noise
+    covariates: Floats  # their coefficients beside these factors, where the refit can start
 
     def judged(self, pattern: Pattern, refit: Refit) -> dict[int, Finding]:
         """For the features of `pattern`, which may be edited, that are still as they were found."""
@@ -74,10 +75,10 @@ class Finder:
     def at(self, alpha: float, ratio: float, progress: Progress) -> Findings:
         """Prices grow with the square of `ratio`."""
         prices, found = self._prices(alpha), self._searched(alpha, ratio**2, stage(progress, 0, 0.9))
-        pattern, evidence = self._shown(
+        pattern, evidence, covariates = self._shown(
             found, prices, ratio**2, prices.price * ratio**2, stage(progress, 0.9, 1)
         )
-        return Findings(pattern, evidence, self._level(prices, ratio))
+        return Findings(pattern, evidence, self._level(prices, ratio), covariates)
 
     def best(self, alpha: float, count: int, progress: Progress) -> Findings:
         """The price falls by halves until there are enough factors, and the last step stops at `count`."""
@@ -90,12 +91,12 @@ class Finder:
             trial = self._shown(found, prices, level, floor, progress)
             if len(trial[1]) > count:
                 break
-            pattern, evidence = trial
+            pattern, evidence, covariates = trial
             if len(evidence) == count or len(found.start.heads) < wanted:
                 break
             wanted += count - len(evidence)
         weakest = min((one.strength for one in evidence.values()), default=1.0)
-        return Findings(pattern, evidence, self._level(prices, float(np.sqrt(weakest))))
+        return Findings(pattern, evidence, self._level(prices, float(np.sqrt(weakest))), covariates)
 
     def _prices(self, alpha: float) -> Prices:
         return self._memo.get(("prices", alpha), lambda: self._noise.prices(alpha))
@@ -132,7 +133,7 @@ class Finder:
 
     def _shown(
         self, found: Found, prices: Prices, level: float, floor: Floats, progress: Progress
-    ) -> tuple[Pattern, dict[int, Evidence]]:
+    ) -> tuple[Pattern, dict[int, Evidence], Floats]:
         """Nested nodes take their codes from those around them. What then saves under `floor` is dropped."""
         ground, tree, heads = self.ground, self.ground.tree, found.start.heads
         top = np.where(tree.is_leaf, nearest(tree, heads), -1)
@@ -162,7 +163,8 @@ class Finder:
             strength = float(statistic / prices.price[head])
             evidence[lowest[head]] = Evidence(strength, prices.p_adjusted(strength), float(needed), apart)
             effect[lowest[head]] = value
-        return pattern_of(tree, Outline(lowest[top]), ground.cohort).with_effects(effect), evidence
+        pattern = pattern_of(tree, Outline(lowest[top]), ground.cohort).with_effects(effect)
+        return pattern, evidence, model.fitted.coefficients[: ground.q]
 
 
 def _pruned(model: Model, bends: Floats, floor: Floats) -> tuple[Floats, Bools, Floats]:

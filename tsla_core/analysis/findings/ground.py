@@ -15,7 +15,9 @@ from tsla_core.families.design import Regressors, Rows
 from tsla_core.families.prior import log_prior, prior_curvature, prior_slope
 from tsla_core.families.regression import Fitted
 from tsla_core.model.tree import Tree
-from tsla_core.progress import Progress, silent
+from tsla_core.progress import Progress
+
+_MANY = 100_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,6 +64,10 @@ class Ground:
     def empty(self) -> Start:
         return Start(np.empty(0, int), self.null.fitted.coefficients)
 
+    def above(self, node: int) -> list[int]:
+        """The node and its ancestors."""
+        return self.lineage.indices[self.lineage.indptr[node] : self.lineage.indptr[node + 1]].tolist()
+
     def rows_of(self, node: int) -> Ints:
         return self._patients[self._starts[node] : self._starts[node + 1]]
 
@@ -74,13 +80,19 @@ class Ground:
         place = self._places(heads)[np.append(top, -1)[self._leaf]]
         return Regressors(self.null.z, self.codes.merged(place, len(heads)))
 
-    def fit(self, start: Start, design: Regressors | None = None, progress: Progress = silent) -> Model:
-        design = design or self.design(start.heads)
+    def fit(
+        self,
+        start: Start,
+        design: Regressors,
+        progress: Progress,
+        guess: Floats | None = None,
+        is_rough: bool = False,
+    ) -> Model:
         has_prior = np.concatenate(
             [self.null.has_prior, np.full(len(start.heads), self.likelihood.has_prior)]
         )
         fitted = regression.maximise(
-            self.likelihood, design, has_prior, start.coefficients, 1e-2, 0.0, progress
+            self.likelihood, design, has_prior, start.coefficients, 2e-2, 0.0, progress, guess, is_rough
         )
         return Model(start.heads, design, fitted)
 
@@ -89,13 +101,18 @@ class Ground:
         if not self.likelihood.has_prior:
             return np.ones(len(model.heads))
         rows, local, effects = model.design.rows, model.fitted.local, model.effects
-        patients = np.repeat(np.arange(self.cohort.n), np.diff(rows.indptr))
-        lost = self.likelihood.loss_of_shift(local, patients, -effects[rows.indices])
-        true = (
-            np.bincount(rows.indices, lost, rows.width) + log_prior(effects) - effects * prior_slope(effects)
+        patients, heads = np.repeat(np.arange(self.cohort.n), np.diff(rows.indptr)), rows.indices
+        if len(heads) > _MANY:  # for a common factor, some of its patients give this ratio well enough
+            is_rare = np.bincount(heads[::16], minlength=rows.width) < _MANY / 16 / 20
+            taken = np.flatnonzero(is_rare[heads] | (patients & 7 == 0))
+            patients, heads = patients[taken], heads[taken]
+        true = np.bincount(heads, self.likelihood.loss_of_shift(local, patients, -effects[heads]), rows.width)
+        curvature = np.bincount(
+            heads, self.likelihood.weight[patients] * local.variance[patients], rows.width
         )
-        curvature = rows.sums((self.likelihood.weight * local.variance)[:, None])[:, 0] + prior_curvature(
-            effects
+        true, curvature = (
+            true + log_prior(effects) - effects * prior_slope(effects),
+            curvature + prior_curvature(effects),
         )
         return np.where(np.abs(effects) > 1e-3, 2 * true / np.maximum(effects**2 * curvature, 1e-300), 1)
 

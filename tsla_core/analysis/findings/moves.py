@@ -59,7 +59,8 @@ class Round:
         self.before = np.concatenate([model.fitted.coefficients, np.zeros(len(others))])
 
         has_prior = np.concatenate([ground.null.has_prior, np.full(len(listed), likelihood.has_prior)])
-        matrix = likelihood.near_information(ground.design(listed), local)
+        self._design = ground.design(listed)
+        matrix = likelihood.near_information(self._design, local)
         matrix[np.diag_indices(len(matrix))] += has_prior * prior_curvature(self.before) + 1e-10 * np.diag(
             matrix
         )
@@ -93,6 +94,9 @@ class Round:
         diagonal = np.abs(np.diag(self.matrix))
         return self.bend * self.b**2 / np.where(self.is_in | (diagonal > self.floor), diagonal, np.inf)
 
+    def next_best(self) -> float:
+        return float((self.statistics() / self.price)[~self.is_in].max(initial=0))
+
     def play(self, limit: int | None = None, progress: Progress = silent) -> list[Move]:
         """Make the moves that seem to pay, the best first. Weak ones wait until the strong are refitted."""
         made, enough = [], -_LEAST_GAIN
@@ -110,13 +114,19 @@ class Round:
             self._make(move)
         return made
 
-    def start(self) -> Start:
-        """The factors now, with coefficients near their optimum."""
+    def refitted(self, progress: Progress) -> Model:
+        """The true fit of the factors as they now stand."""
         b = self.b.copy()
         if self.ground.likelihood.has_prior:
             b = self.before + np.clip(b - self.before, -2, 2)
             b[list(self.entering)] = list(self.entering.values())
-        return Start(self.node[self.is_in][self.ground.q :], b[self.is_in])
+        kept = np.flatnonzero(self.is_in)
+        start = Start(self.node[kept[self.ground.q :]], b[kept])
+        # A large new effect changes its patients' curvature, and the quadratic is then no guide.
+        guess = (
+            -self.matrix[np.ix_(kept, kept)] if np.abs(b - self.before)[kept].max(initial=0) < 0.7 else None
+        )
+        return self.ground.fit(start, self._design.keeping(kept), progress, guess, is_rough=True)
 
     def _shortlist(self, heads: Ints, alone: Floats, variance: Floats) -> Ints:
         """Nodes that promise, those above a factor, and the large ones inside a factor."""
@@ -216,7 +226,9 @@ class Round:
             return doubt < np.inf
         out, into = np.array(move.out, int), np.array(move.into)
         places = np.concatenate([out, into])
-        inverse = np.linalg.pinv(self.matrix[np.ix_(places, places)], 1e-14, hermitian=True)
+        inverse, singular = linalg.lapack.dgesv(self.matrix[places[:, None], places], np.eye(len(places)))[2:]
+        if singular:
+            return False
         solved = inverse @ self.b[places]
         change = float(self.price[into].sum() - self.price[out].sum() - self.b[places] @ solved)
         effects = solved[len(out) :]
@@ -241,11 +253,9 @@ class Round:
         """What the true likelihood and prior add to the quadratic's change, at the best share of effects."""
         ground, scratch, leaving = self.ground, self._shift, self.before[out]
         columns = [ground.rows_of(self.node[at]) for at in (*out, *into)]
-        top = int(self.node[[*out, *into]].argmin())
-        is_inside = (
-            ground.lineage[self.node[[*out, *into]]].indices == self.node[[*out, *into]][top]
-        ).sum() == len(columns)
-        rows = columns[top] if is_inside else np.unique(np.concatenate(columns))
+        nodes = self.node[[*out, *into]].tolist()
+        is_inside = all(min(nodes) in ground.above(node) for node in nodes)
+        rows = columns[nodes.index(min(nodes))] if is_inside else np.unique(np.concatenate(columns))
         shifts = []
         for part, values in ((columns[: len(out)], -leaving), (columns[len(out) :], effects)):
             for column, value in zip(part, values, strict=True):
@@ -271,7 +281,8 @@ class Round:
         share, step = min(1.0, largest / 2), min(1.0, largest / 2) / 5
         best = added(share)
         for _ in range(4):
-            if best < enough and len(rows) > 2000:
+            hope = 2.5 * best**2 / max(gain, 1e-9)  # what another share could save, were the excess cubic
+            if len(rows) > 300 and (best < enough or hope < (best - enough) / 2):
                 break
             down, up = added(share - step), added(share + step)
             bow = down + up - 2 * best

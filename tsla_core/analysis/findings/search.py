@@ -9,7 +9,8 @@ from tsla_core.analysis.findings.moves import Round, Rules
 from tsla_core.arrays import Floats
 from tsla_core.progress import Progress, silent
 
-_MOST_ROUNDS = 60
+_MOST_ROUNDS = 80
+_SLIGHT = 0.03  # of the lowest price, for each factor: a round that changes the cost by less is the last
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,30 +23,34 @@ class Found:
 def search(ground: Ground, start: Start, rules: Rules, progress: Progress = silent) -> Found:
     """Each round's moves stand only if a true refit confirms them together. Or else fewer are tried."""
     is_allowed = np.isfinite(rules.price[start.heads])
-    start = Start(
-        start.heads[is_allowed], start.coefficients[np.concatenate([np.ones(ground.q, bool), is_allowed])]
+    start = Start(start.heads[is_allowed], start.coefficients[np.append(np.ones(ground.q, bool), is_allowed)])
+    model, limit = (
+        ground.fit(start, ground.design(start.heads), _within(progress, 0, start), is_rough=True),
+        None,
     )
-    model, limit = ground.fit(start), None
 
     def cost(model: Model) -> float:
         return float(rules.price[model.heads].sum()) - 2 * model.fitted.value
 
-    for turn in range(_MOST_ROUNDS + 1):
-
-        def report(_: float = 0, __: str = "", turn: int = turn, count: int = len(model.heads)) -> None:
-            progress(turn / (turn + 4), f"Searching the tree: {count} factors so far")
-
-        report()
-        current = Round(ground, model, rules)
-        if turn == _MOST_ROUNDS or not (moves := current.play(limit, report)):
-            break
-        trial = ground.fit(current.start(), progress=report)
-        if cost(trial) < cost(model):
+    for turn in range(_MOST_ROUNDS):
+        report, current = _within(progress, turn, model.start), Round(ground, model, rules)
+        if not (moves := current.play(limit, report)):
+            return Found(model.start, current.statistics()[current.is_in][ground.q :], current.next_best())
+        trial = current.refitted(report)
+        fall, was_whole = cost(model) - cost(trial), limit is None
+        if fall > 0:
             model, limit = trial, None
         elif len(moves) == 1:
-            rules.doubts[moves[0]] = np.inf
+            rules.doubts[moves[0]], limit = np.inf, None
         else:
             limit = len(moves) // 2
-    statistics, is_in = current.statistics()[ground.q :], current.is_in[ground.q :]
-    outside = (statistics / current.price[ground.q :])[~is_in]
-    return Found(model.start, statistics[is_in], float(outside.max(initial=0)))
+        if was_whole and abs(fall) < _SLIGHT * len(model.heads) * current.price.min():
+            break
+    model = ground.fit(model.start, model.design, report)
+    walds = model.effects**2 / np.diag(model.fitted.covariance)[ground.q :]
+    return Found(model.start, ground.bends(model) * walds, current.next_best())
+
+
+def _within(progress: Progress, turn: int, start: Start) -> Progress:
+    """The steps within a round can cancel, but all report the same."""
+    return lambda *_: progress(turn / (turn + 4), f"Searching the tree: {len(start.heads)} factors so far")

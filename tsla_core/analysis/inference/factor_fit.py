@@ -63,9 +63,12 @@ def fit_factors(
     progress: Progress = silent,
     *,
     prior: bool = True,
-    is_near: bool = False,
+    near: Floats | None = None,
 ) -> FactorFit:
-    """`cohort` holds any rows with the tree's columns. `is_near`: the pattern's effects are a good start."""
+    """`cohort` holds any rows with the tree's columns. The fit starts from the pattern's effects.
+
+    `near` is the dense coefficients of a search's fit of these very columns, which are thus sound.
+    """
     likelihood, features, notes = likelihood_of(cohort), pattern.features, []
     z, has_prior = with_intercept(likelihood, adjustment)
     if len(features) > min(MOST_FEATURES, cohort.n - z.shape[1] - 1):
@@ -86,7 +89,8 @@ def fit_factors(
     full, lead = Regressors(z, rows.merged(place, len(order))), int(likelihood.has_intercept)
     names = ["the baseline"] * lead + [adjustment.terms[j].name for j in adjustment.term]
     names += [features[j].name for j in order]
-    aliased = aliased_columns(likelihood, full)
+    near = near if near is not None and len(near) == full.q else None
+    aliased = aliased_columns(likelihood, full) if near is None else {}
     where = "within the matched sets" if cohort.matched_set is not None else "among these patients"
     hidden = _explain_aliases(aliased, names, full.q, lead, where, notes)
     kept = np.array([j for j in range(full.size) if j not in aliased], int)
@@ -96,10 +100,10 @@ def fit_factors(
         prior and likelihood.has_prior
     )
     start = np.zeros(full.size)
-    start[:lead] = likelihood.start()
-    if is_near:
-        start[full.q :] = np.nan_to_num([features[j].effect for j in order])
-        start[:lead] -= start[full.q :] @ sizes[order] / cohort.n
+    start[full.q :] = np.nan_to_num([features[j].effect for j in order])
+    start[:lead] = likelihood.start() - start[full.q :] @ sizes[order] / cohort.n
+    if near is not None:
+        start[: full.q] = near
     fitted = regression.maximise(likelihood, design, has_prior, start[kept], progress=progress)
     if not fitted.converged:
         raise NoRefit(

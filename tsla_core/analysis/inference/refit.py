@@ -29,7 +29,7 @@ def refit(
     *,
     robust: bool = False,
     prior: bool = True,
-    is_near: bool = False,
+    near: Floats | None = None,
 ) -> Refit:
     """`cohort` holds any rows of the cohort on whose columns the pattern's tree was grown.
 
@@ -37,7 +37,7 @@ def refit(
     """
     adjustment = adjustment or adjustment_of(cohort, splines=False)
     try:
-        fit = fit_factors(pattern, cohort, adjustment, progress, prior=prior, is_near=is_near)
+        fit = fit_factors(pattern, cohort, adjustment, progress, prior=prior, near=near)
     except NoRefit as reason:
         likelihood = likelihood_of(cohort)
         crude = _crude(pattern, cohort, likelihood, {}, np.inf if likelihood.has_prior else cohort.n - 2)
