@@ -18,11 +18,14 @@ from tsla_core.analysis.validation.learners import TUNED_ALPHAS
 from tsla_core.analysis.validation.tuning import Criterion, Tuning, cross_validate
 from tsla_core.errors import InputError
 from tsla_core.exports.bundle import Bundle
-from tsla_core.exports.catalogue import EXPORTS
+from tsla_core.exports.catalogue import EXPORTS, optional_files
+from tsla_core.exports.figure import figure_files
 from tsla_core.exports.sheets import csv_bytes, feature_rows
 from tsla_core.exports.summary import summary_json, tuning_table
+from tsla_core.exports.supplement import supplement as supplement_page
 from tsla_core.exports.writing import write_all
 from tsla_core.figures import tables, wording
+from tsla_core.figures.options import FigureOptions
 from tsla_core.figures.view import View
 from tsla_core.intake.build import Intake, load_cohort
 from tsla_core.intake.files.reading import read_table
@@ -35,8 +38,6 @@ from tsla_core.saved import scoring
 from tsla_core.saved.format import dumps, make_analysis, read_analysis
 
 Data: TypeAlias = str | Path | pd.DataFrame
-
-_OPTIONAL = ("tuning.csv", "validation.csv", "patient_features.csv", "audit_notes.csv")
 
 
 def read(
@@ -157,8 +158,16 @@ class Run:
         self._validation = validate(self._data.cohort, options, rivals, seed, self._workers, self._progress)
         return self._validation.table
 
-    def write(self, folder: str | Path, view: View | None = None, *, patient_features: bool = False) -> None:
-        """Write what `tsla fit` writes."""
+    def write(
+        self,
+        folder: str | Path,
+        view: View | None = None,
+        *,
+        patient_features: bool = False,
+        figure: FigureOptions | None = None,
+        supplement: bool = False,
+    ) -> None:
+        """Write what `tsla fit` writes. `figure` adds one for a journal, `supplement` a page with a slider."""
         bundle, out = self._bundle(view or View()), Path(folder)
         model = self._study.model(self._fit, self._result)
         files: dict[str, bytes | Iterable[bytes]] = {name: make(bundle) for name, make in EXPORTS.items()}
@@ -175,7 +184,13 @@ class Run:
             files["validation.csv"] = csv_bytes(self._validation.table)
         if patient_features:
             files["patient_features.csv"] = feature_rows(self._result.pattern, self._data.cohort)
-        write_all(out, files, _OPTIONAL if (out / "summary.json").exists() else ())
+        if figure:
+            files |= figure_files(bundle, figure, self._progress)
+        if supplement:
+            files["supplement.html"] = supplement_page(
+                bundle, lambda s: self._study.analyse(s)[1], self._progress
+            )
+        write_all(out, files, optional_files(out))
 
     def __str__(self) -> str:
         return "\n".join(

@@ -9,6 +9,7 @@ from tsla_core.analysis.settings import Settings
 from tsla_core.analysis.validation.learners import TUNED_ALPHAS
 from tsla_core.api import Run
 from tsla_core.commands.console import say, show_progress
+from tsla_core.commands.flags.output import figure_options
 from tsla_core.commands.reading import given, read_source
 from tsla_core.errors import InputError
 from tsla_core.figures.view import View
@@ -22,6 +23,7 @@ def run(args: Namespace) -> None:
     saved = read_analysis(args.settings) if args.settings else None
     settings = _settings(args, saved.settings if saved else Settings())
     view = replace(saved.view if saved else View(), **given(args, View))
+    figure = figure_options(args)
     if Path(args.out).exists() and not Path(args.out).is_dir():
         raise InputError(f"--out names a folder, but {args.out} is a file.")
 
@@ -39,7 +41,9 @@ def run(args: Namespace) -> None:
         work.resample(saved.result.stability.n_resamples)
     if args.validate:
         work.validate()
-    work.write(args.out, view, patient_features=args.patient_features)
+    work.write(
+        args.out, view, patient_features=args.patient_features, figure=figure, supplement=args.supplement
+    )
     warnings = [f"Warning: {warning}" for warning in work.warnings]
     say(str(work), *intake.audit.notes, *warnings, f"Results are in {args.out}.")
 

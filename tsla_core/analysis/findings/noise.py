@@ -17,6 +17,7 @@ from tsla_core.progress import Progress
 
 N_DRAWS, FALSE_ALARMS = 400, 0.05
 _ONE_TEST = 3.84  # no price is below that of a single test at 5%
+_MERGING = 1.05  # where the data cannot tell a code from its branch, the narrower claim is made
 _FEWEST_NODES = 25  # in the class of the commonest
 
 
@@ -88,24 +89,22 @@ def _statistics(
 def _class_scales(statistics: Floats, sizes: Floats) -> Floats:
     """Nodes are classed by their patients, in powers of four, and each class gets a like share of the false
     alarms. The few common nodes then pay less than the many rare ones, and never more."""
-    classes = np.floor(np.log(np.maximum(sizes, 1)) / np.log(4))
-    if len(sizes) > _FEWEST_NODES:
-        classes = np.minimum(classes, np.sort(classes)[-_FEWEST_NODES])
-    else:
-        classes[:] = 0
-    scales, scale = np.empty(len(sizes)), _ONE_TEST
+    size = np.log(np.maximum(sizes, 1)) / np.log(4)
+    top = np.floor(np.sort(size)[-_FEWEST_NODES]) if len(size) > _FEWEST_NODES else 0
+    classes, middles, scales = np.minimum(np.floor(size), top), [], [_ONE_TEST]
     for number in np.unique(classes)[::-1]:
         strongest = np.sort(statistics[classes == number].max(axis=0))
-        scales[classes == number] = scale = max(scale, float(strongest[-N_DRAWS // 20 :].mean()))
-    return scales
+        middles.append(np.median(size[classes == number]))
+        scales.append(max(scales[-1], float(strongest[-N_DRAWS // 20 :].mean())))
+    return np.interp(size, middles[::-1], scales[:0:-1]) if middles else size
 
 
 def _tilt(tree: Tree, alpha: float) -> Floats:
-    """What α multiplies each node's price by: 1 at 0.5, less for broad branches above it, more below."""
+    """What α multiplies each node's price by: above 0.5 broad branches pay less, and below it more."""
     if alpha == 0:
         return np.where(tree.is_leaf, 1, np.inf)
     leaves = tree.is_leaf.astype(float)
     for level in reversed(tree.levels[1:]):
         np.add.at(leaves, tree.parent[level], leaves[level])
     breadth = (1 - leaves**-0.5 + np.log(leaves) / np.log(max(leaves[0], 2))) / 2
-    return np.exp(-logit(0.02 + 0.96 * alpha) * breadth)
+    return np.where(tree.is_leaf, 1, _MERGING) * np.exp(-logit(0.02 + 0.96 * alpha) * breadth)
