@@ -29,7 +29,8 @@ from tsla_core.intake.study.design import StudyDesign
 from tsla_core.intake.study.outcome_codes import outcome_entries
 from tsla_core.intake.study.population import AtRisk
 from tsla_core.intake.study.records import gather_records
-from tsla_core.intake.study.sampling import Sample, Sampler
+from tsla_core.intake.study.sampling import draw_sample
+from tsla_core.intake.study.timeline import Sample, Timeline
 from tsla_core.intake.study.timing import read_timing
 from tsla_core.intake.table import Column
 from tsla_core.progress import Progress, silent
@@ -88,8 +89,8 @@ def load_cohort(
         is_event = outcome_entries(entries, owner, design, audit, is_scoring)
         records = gather_records(units, person, entries, is_event, unit_of_row, timing, design, audit)
         progress(0.85, "Building the cohort")
-        sampler = Sampler(records, units, timing, roles, design, audit, is_scoring)
-        sample = sampler.sample(facts.outcome.y, facts.gaps)
+        timeline = Timeline(records, units, timing, roles, design, audit, is_scoring)
+        sample = draw_sample(timeline, facts.outcome.y, facts.gaps)
     if not len(sample.unit):
         raise InputError(
             "No patient is left: " + "; ".join(f"{step.lower()}: {n:,}" for step, n in audit.flow) + "."

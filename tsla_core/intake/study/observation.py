@@ -88,14 +88,16 @@ class _Histories:
     def cells(self, parameters: Floats, people: np.ndarray) -> Floats:
         """People × cells: in proportion to the chance of having left in each, or of having stayed."""
         staying, quiet, _ = self._parts(parameters, people, self.has[people])
-        return -np.diff(staying, axis=1, append=0) * quiet
+        # The events are left out of the fit, where too few of them would pass for patients leaving.
+        spared = np.exp(-self.event_rate * self.silence[people, None] * _POINTS)
+        return -np.diff(staying, axis=1, append=0) * quiet * spared
 
     def _parts(self, parameters: Floats, people: np.ndarray, has: sparse.csr_array) -> tuple[Floats, ...]:
         """The chance of staying to each edge, that of no record up to each point, and its log ratio."""
         shape, silence = np.exp(parameters[0]) + self.repeats[people], self.silence[people, None]
         scale = np.exp(parameters[1]) + parameters[2] * self.lead[people] + self.span[people]
         growth = np.log1p(silence / scale[:, None] * _POINTS)
-        quiet = np.exp(-shape[:, None] * growth - self.event_rate * silence * _POINTS)
+        quiet = np.exp(-shape[:, None] * growth)
         return np.exp(-(has @ parameters[3:])[:, None] * silence * _EDGES), quiet + 1e-200, growth
 
     def fit(self, people: np.ndarray) -> Floats:
@@ -126,7 +128,7 @@ class _Histories:
         low = np.array([-4, -6, 0, 1e-4, *np.zeros(size - 1)])
         high = np.array([6, 8, 1, *np.full(size, 50)])
         bounds = list(zip(low * units, high * units, strict=True))
-        options = {"maxiter": 100, "ftol": 1e-7}
+        options = {"maxiter": 100, "ftol": 1e-6}
         return (
             minimize(loss, start * units, jac=True, method="L-BFGS-B", bounds=bounds, options=options).x
             / units
