@@ -6,6 +6,7 @@ from pathlib import Path
 
 from tsla_core.analysis.findings.table import pattern_table
 from tsla_core.exports.bundle import Bundle
+from tsla_core.exports.graphml import graphml
 from tsla_core.exports.manuscript import paper_tables
 from tsla_core.exports.office import excel, word
 from tsla_core.exports.sheets import csv_bytes, workbook
@@ -14,7 +15,7 @@ from tsla_core.figures.view import visible_rows
 
 _FIGURE = re.compile(r"figure(-\d+)?\.(pdf|svg|png|tiff)|figure_caption\.txt")
 
-# Matplotlib, Jinja and networkx are imported when an export needs them, to keep the first screen quick.
+# Matplotlib and Jinja are imported when an export needs them, to keep the first screen quick.
 
 
 def _image(kind: str) -> Callable[[Bundle], bytes]:
@@ -37,12 +38,6 @@ def _figure_page(bundle: Bundle) -> bytes:
     from tsla_core.exports.report import figure_page
 
     return figure_page(bundle).encode()
-
-
-def _graphml(bundle: Bundle) -> bytes:
-    from tsla_core.exports.graphml import graphml
-
-    return graphml(bundle.result)
 
 
 def _pattern(bundle: Bundle) -> bytes:
@@ -68,7 +63,7 @@ EXPORTS: dict[str, Callable[[Bundle], bytes]] = {
     "tree.png": _image("png"),
     "tree.html": _figure_page,
     "tree.csv": _rows_on_screen,
-    "tree.graphml": _graphml,
+    "tree.graphml": lambda bundle: graphml(bundle.result),
     "nodes.csv": lambda bundle: csv_bytes(tables.node_table(bundle.result)),
     "features.csv": lambda bundle: csv_bytes(tables.feature_table(bundle.result)),
     "covariates.csv": lambda bundle: csv_bytes(tables.covariate_table(bundle.result)),

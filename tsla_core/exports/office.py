@@ -3,14 +3,13 @@
 import io
 import re
 from collections.abc import Sequence
-from html import escape
 
 from tsla_core.exports.manuscript import Cells, Tabular
+from tsla_core.exports.markup import printable, xml_text
 from tsla_core.exports.sheets import fitting
 
 _PAGE, _MARGIN = (16838, 11906), 1134  # A4 on its side, and 2 cm, in twentieths of a point
 _RULE = '<w:{} w:val="single" w:sz="6" w:color="000000"/>'
-_NO_XML = re.compile("[\x00-\x1f\ud800-\udfff\ufffe\uffff]")
 
 
 def word(tables: Sequence[Tabular]) -> bytes:
@@ -29,11 +28,11 @@ def word(tables: Sequence[Tabular]) -> bytes:
     normal.paragraph_format.space_before = normal.paragraph_format.space_after = Pt(2)
     for number, table in enumerate(tables):
         title = document.add_paragraph()
-        title.add_run(_NO_XML.sub(" ", table.title)).bold = True
+        title.add_run(printable(table.title)).bold = True
         title.paragraph_format.keep_with_next, title.paragraph_format.page_break_before = True, number > 0
         # As XML, since python-docx takes time in the square of the rows to fill a table cell by cell.
         title._p.addnext(parse_xml(_table_xml(table)))
-        document.add_paragraph().add_run(_NO_XML.sub(" ", table.notes)).font.size = Pt(8)
+        document.add_paragraph().add_run(printable(table.notes)).font.size = Pt(8)
     out = io.BytesIO()
     document.save(out)
     return out.getvalue()
@@ -49,7 +48,7 @@ def _table_xml(table: Tabular) -> str:
             f'<w:tc><w:tcPr><w:tcW w:w="{width}" w:type="dxa"/>{rule}</w:tcPr><w:p><w:pPr>'
             f'<w:jc w:val="{"left" if column < table.n_text else "right"}"/></w:pPr>'
             f"<w:r>{'<w:rPr><w:b/></w:rPr>' * is_header}"
-            f'<w:t xml:space="preserve">{escape(_NO_XML.sub(" ", cell), False)}</w:t></w:r></w:p></w:tc>'
+            f'<w:t xml:space="preserve">{xml_text(cell)}</w:t></w:r></w:p></w:tc>'
             for column, (cell, width) in enumerate(zip(cells, widths, strict=True))
         )
         return f"<w:tr>{'<w:trPr><w:tblHeader/></w:trPr>' * is_header}{''.join(parts)}</w:tr>"

@@ -3,16 +3,23 @@
 import io
 import re
 from collections.abc import Iterator
+from functools import cache
+from math import isfinite
+from typing import Any
+from zipfile import ZIP_DEFLATED, ZipFile
 
 import numpy as np
 import pandas as pd
 
 from tsla_core.cohort import Cohort
 from tsla_core.exports.bundle import Bundle
+from tsla_core.exports.markup import xml_text
 from tsla_core.figures import tables, wording
 from tsla_core.model.pattern import Pattern
 
 _FORMULA = re.compile(r"\s*[=+\-@＝＋－＠]|[\t\r]")
+_ESCAPE = re.compile("_x[0-9A-Fa-f]{4}_")  # Excel would read this as a character's number
+_WIDTHS = {"about": 120, "note": 120, "description": 60, "step": 60}
 _LONGEST_CELL = 32_767
 _CELLS_AT_ONCE = 4_000_000
 
@@ -32,7 +39,7 @@ def fitting(text: str) -> str:
 def csv_bytes(table: pd.DataFrame) -> bytes:
     safe = table.copy()
     for name in table.select_dtypes(exclude="number"):
-        safe[name] = pd.Series([inert(value) for value in table[name]], table.index, dtype=object)
+        safe[name] = pd.Series(list(map(inert, table[name].tolist())), table.index, dtype=object)
     return str(safe.rename(columns=inert).to_csv(index=False, lineterminator="\n")).encode()
 
 
@@ -72,20 +79,52 @@ def workbook(bundle: Bundle) -> bytes:
     sheets |= {f"Audit {name}": table for name, table in bundle.audit_tables.items()}
     if bundle.validation:
         sheets["Validation"] = bundle.validation.table
-    out = io.BytesIO()
-    with xlsxwriter.Workbook(out, {"in_memory": True}) as book:
+    frame = io.BytesIO()
+    with xlsxwriter.Workbook(frame, {"in_memory": True}) as book:
         bold, text = book.add_format({"bold": True}), book.add_format({"num_format": "@"})
         for title, table in sheets.items():
             sheet = book.add_worksheet(title)
             sheet.freeze_panes(1, 0)
             for column, name in enumerate(table.columns):
-                sheet.set_column(
-                    column, column, {"about": 120, "note": 120, "description": 60, "step": 60}.get(name, 16)
-                )
+                sheet.set_column(column, column, _WIDTHS.get(name, 16), text if name == "about" else None)
                 sheet.write_string(0, column, name, bold)
-                for row, value in enumerate(table[name].tolist(), 1):
-                    if isinstance(value, str):
-                        sheet.write_string(row, column, fitting(value), text)
-                    elif value is not None and np.isfinite(value):
-                        sheet.write_number(row, column, value)
+    # XlsxWriter makes the sheets and their headers. It would take seconds over a large tree's rows.
+    paths, out = (
+        {f"xl/worksheets/sheet{k}.xml": table for k, table in enumerate(sheets.values(), 1)},
+        io.BytesIO(),
+    )
+    with ZipFile(frame) as empty, ZipFile(out, "w") as full:
+        for entry in empty.infolist():
+            content = empty.read(entry)
+            if (filling := paths.get(entry.filename)) is not None:
+                content = _filled(content.decode(), filling, text.xf_index).encode()
+            full.writestr(entry, content, ZIP_DEFLATED, compresslevel=3)
     return out.getvalue()
+
+
+def _filled(sheet: str, table: pd.DataFrame, text_style: int) -> str:
+    """A sheet's XML with the table's rows under its header. Text is marked as text, so 038.9 stays that."""
+    from xlsxwriter.utility import xl_col_to_name
+
+    @cache
+    def as_text(value: str) -> str:
+        inert_text = _ESCAPE.sub(r"_x005F\g<0>", xml_text(fitting(value)))
+        return f' s="{text_style}" t="inlineStr"><is><t xml:space="preserve">{inert_text}</t></is></c>'
+
+    def cells(letter: str, values: list[Any]) -> list[str]:
+        return [
+            f'<c r="{letter}{row}"{as_text(value)}' * bool(value)
+            if isinstance(value, str)
+            else f'<c r="{letter}{row}"><v>{value:.16g}</v></c>'
+            if value is not None and isfinite(value)
+            else ""
+            for row, value in enumerate(values, 2)
+        ]
+
+    letters = [xl_col_to_name(column) for column in range(table.shape[1])]
+    columns = map(cells, letters, (column.tolist() for _, column in table.items()))
+    rows = "".join(
+        f'<row r="{k}">{"".join(row)}</row>' for k, row in enumerate(zip(*columns, strict=True), 2)
+    )
+    sheet = re.sub('<dimension ref="[^"]*"', f'<dimension ref="A1:{letters[-1]}{len(table) + 1}"', sheet)
+    return sheet.replace("</sheetData>", f"{rows}</sheetData>")

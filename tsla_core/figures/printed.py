@@ -146,7 +146,7 @@ def _artists(scene: Scene, place: Transform, scale: float, grey: bool) -> Iterat
             linewidths=[{"ring": 2, "cross": 1.5}.get(mark.shape, 1) * scale for mark in marks],
         )
     for text in filter(lambda text: text.text, scene.texts):
-        yield Text(
+        label = Text(
             text.x,
             text.y + 0.35 * text.size,
             "".join(
@@ -158,6 +158,8 @@ def _artists(scene: Scene, place: Transform, scale: float, grey: bool) -> Iterat
             fontweight="bold" if text.bold else "normal",
             transform=place,
         )
+        label.set_fontfeatures(("-liga",))  # so that a search finds "refitted"
+        yield label
 
 
 def _corners(left: float, top: float, right: float, bottom: float) -> tuple[tuple[float, float], ...]:
