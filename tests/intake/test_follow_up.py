@@ -185,3 +185,14 @@ def test_the_flow_counts_patients_and_stays_apart():
 def test_ages_in_several_units_become_years():
     table = TABLE.assign(age=[6, 30] * 60, age_unit=["months", "years"] * 60)
     assert set(load(table, covariates=("age",)).cohort.z[:, 0]) == {0.5, 30}
+
+
+def test_labels_that_only_some_values_have_are_shown_and_heeded():
+    table = table_of(TABLE.assign(age=np.where(ROWS == 0, 99, 40 + ROWS % 30)))
+    table = replace(table, labels={"died": {"0": "Dead"}, "h": {"2": "North"}, "age": {"99": "Unknown"}})
+    roles = Roles(outcome="died", covariates=("age", "h"), categorical=("h",))
+    with pytest.raises(NeedsChoice, match="0 = Dead"):
+        load_cohort(Source(table, roles))
+    intake = load_cohort(Source(table, replace(roles, positive="dead")))
+    assert intake.cohort.y.tolist() == (1 - TABLE["died"]).tolist() and "h: North vs 0" in intake.cohort.z_names
+    assert any("99 = Unknown" in warning for warning in intake.audit.warnings)

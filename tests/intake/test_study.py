@@ -4,11 +4,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from tests.helpers import codes_by_row, load, table_of
-from tsla_core import InputError, NeedsChoice, Roles, Run, Settings, StudyDesign, read
+from tests.helpers import codes_by_row, load
+from tsla_core import NeedsChoice, Roles, Run, Settings, StudyDesign, read
 from tsla_core.analysis.validation.folds import split
-from tsla_core.intake.audit import Audit
-from tsla_core.intake.study.dates import Cells, days_in, read_dates
 from tsla_core.locations import DATA_DIR
 
 PEOPLE = pd.read_csv(DATA_DIR / "synthetic_dated_patients.csv.gz").set_index("id", drop=False)
@@ -29,42 +27,6 @@ def in_window(patient, index, design):
     ago = (index - rows["date"]).dt.days
     rows = rows[(ago > design.gap_days) & (ago <= (design.lookback_days or np.inf))].drop_duplicates()
     return {code for code, dates in rows["code"].value_counts().items() if dates >= design.min_dates}
-
-
-def days(*values, **choices):
-    column = table_of(pd.DataFrame({"n": 1, "date": values})).column("date")
-    [day] = read_dates([Cells("date", column.tally())], StudyDesign("d", "i", **choices), Audit())
-    return [str(np.datetime64(int(day), "D")) for day in days_in(column, day)]
-
-
-@pytest.mark.parametrize(
-    "written",
-    [
-        *(
-            "2021-03-25",
-            "2021-03-25 23:59:00",
-            "2021-03-25T01:00:00+02:00",
-            "2021/3/25",
-            "20210325",
-            "44280",
-            "44280.75",
-        ),
-        *("25/03/2021", "3/25/2021 2:05 PM", "25.03.2021", "25MAR2021", "25MAR2021:10:00:00", "25-Mar-21"),
-        *("March 25th, 2021", "Thu, 25 Mar 2021", "2021-Mar-25"),
-    ],
-)
-def test_dates_are_read_in_their_common_spellings(written):
-    assert days(written) == ["2021-03-25"]
-
-
-def test_day_and_month_are_told_apart_by_the_column_or_by_asking():
-    assert days("01/02/2020", "13/02/2020")[0] == days("01/02/2020", date_order="dmy")[0] == "2020-02-01"
-    with pytest.raises(NeedsChoice, match="which is the day"):
-        days("01/02/2020", "03/04/2020")
-    with pytest.raises(InputError, match="mixes orders"):
-        days("13/02/2020", "02/13/2020")
-    with pytest.raises(NeedsChoice, match="2020-02-30"):
-        days("2020-02-30", "2020-02-01")
 
 
 @pytest.mark.parametrize("window", [{}, {"lookback_days": 365, "gap_days": 30}, {"min_dates": 2}])

@@ -9,7 +9,7 @@ from tsla_core import limits
 from tsla_core.arrays import Floats
 from tsla_core.errors import InputError, NeedsChoice, counted, some
 from tsla_core.intake.audit import Audit
-from tsla_core.intake.columns.numbers import blank_missing, numeric_share, plain, read_numbers
+from tsla_core.intake.columns.numbers import blank_missing, numeric_share, plain, read_numbers, warn_of_labels
 from tsla_core.intake.roles import Roles
 from tsla_core.intake.table import Column, Table
 
@@ -44,6 +44,7 @@ def read_covariate(
     )
     if is_numeric:
         values = read_numbers(raw, roles, table.decimal_comma_likely, audit)
+        warn_of_labels(raw, table.labels.get(raw.name, {}), audit)
         distinct = np.unique(values[~np.isnan(values)])
         if known is None and 2 < len(distinct) <= 8 and (distinct == distinct.round()).all():
             audit.notes.append(
@@ -55,6 +56,8 @@ def read_covariate(
         return known or Covariate(name, in_years=years is not None), values if years is None else years
 
     spelling = {level.casefold(): level for level in known.levels} if known else {}
+    if not any(value in spelling for value in table.labels.get(raw.name, {})):  # or the model has bare values
+        labelled = blank_missing(table.shown(name), roles)
     for value, _ in Counter(labelled.tally()).most_common():
         spelling.setdefault(plain(value).casefold(), plain(value))
     column = labelled.recoded([spelling.get(plain(value).casefold(), "") for value in labelled.values])

@@ -1,6 +1,7 @@
 """Numbers as people write them."""
 
 import re
+from collections.abc import Mapping
 
 import numpy as np
 
@@ -81,6 +82,17 @@ def read_numbers(column: Column, roles: Roles, comma_likely: bool, audit: Audit)
     values = np.array([numbers.get(value) for value in column.values], float)
     _warn_of_placeholders(column.name, values[column.counts > 0], audit)
     return values[column.index]
+
+
+def warn_of_labels(column: Column, labels: Mapping[str, str], audit: Audit) -> None:
+    """A label among plain numbers, such as 999 = Unknown, often marks a value that is no measurement."""
+    values = [value for value in column.tally() if value]
+    labelled = [f"{value} = {labels[value]}" for value in values if value in labels]
+    if 0 < len(labelled) < len(values):
+        audit.warnings.append(
+            f"'{column.name}' is used as a number, and so are its labelled values ({some(labelled)}). If any "
+            "of them means 'missing', add it to the values that mean missing."
+        )
 
 
 def _decimal_mark(name: str, values: list[str], comma_likely: bool) -> str:

@@ -9,7 +9,7 @@ from tsla_core.arrays import Floats
 from tsla_core.cohort import FamilyName
 from tsla_core.errors import InputError, NeedsChoice, counted, some
 from tsla_core.intake.audit import Audit
-from tsla_core.intake.columns.numbers import blank_missing, numeric_share, plain, read_numbers
+from tsla_core.intake.columns.numbers import blank_missing, numeric_share, plain, read_numbers, warn_of_labels
 from tsla_core.intake.roles import Roles
 from tsla_core.intake.table import Column, Table
 
@@ -83,7 +83,8 @@ def read_outcome(
         value: count for value, count in sorted(column.tally().items(), key=lambda item: -item[1]) if value
     }
     name, positive = column.name, roles.positive
-    numeric = numeric_share(column) > 0.5
+    numeric, labels = numeric_share(column) > 0.5, table.labels.get(name, {})
+    shown = {value: f"{value} = {labels[value]}" if value in labels else value for value in tally}
     if not tally and not one_class_allowed:
         raise InputError(f"Column '{name}' is empty, so it cannot be the outcome.")
     if roles.exposure and (roles.continuous or (positive is None and (numeric or not tally))):
@@ -97,6 +98,7 @@ def read_outcome(
         raw = blank_missing(table.column(name), roles)
         if tally and numeric_share(raw) <= 0.5:
             raise InputError(f"Column '{name}' holds {some(tally)}, so it cannot be a continuous outcome.")
+        warn_of_labels(raw, labels, audit)
         audit.notes.append(f"The outcome '{name}' is a number, so effects are differences in means.")
         return Outcome(read_numbers(raw, roles, table.decimal_comma_likely, audit), "gaussian", None)
     is_followed = is_timed or bool(roles.exposure)
@@ -111,26 +113,30 @@ def read_outcome(
     if positive is None:
         cases = [value for value in tally if _key(value) in _CASE]
         is_open = len(cases) == len(tally) > is_followed or (is_followed and _CENSORING.search(name))
-        if not is_yes_or_no or is_open or not cases:
+        denied = any(_key(labels.get(value, "")) in (_CONTROL if value in cases else _CASE) for value in tally)
+        if not is_yes_or_no or is_open or denied or not cases:
             other = ", or read it as a continuous outcome" * (numeric and len(tally) > 2 and not is_followed)
             raise NeedsChoice(
-                f"Column '{name}' has {counted(len(tally), 'value')} ({some(tally, 8)}). Choose the one that "
+                f"Column '{name}' has {counted(len(tally), 'value')} ({some(shown.values(), 8)}). Choose the one that "
                 f"marks {'an event' if is_followed else 'a case'}{other}.",
                 "positive",
-                {value: f"{value} ({count:,} rows)" for value, count in list(tally.items())[:30]},
+                {value: f"{shown[value]} ({count:,} rows)" for value, count in list(tally.items())[:30]},
             )
     else:
-        wanted = {_key(positive), _key(table.labels.get(name, {}).get(plain(positive), positive))}
+        by_label = {value for value in tally if _key(labels.get(value, "")) == _key(positive)}
+        wanted = by_label or {_key(positive)}
+        if plain(positive) not in tally and not by_label:
+            wanted.add(_key(labels.get(plain(positive), positive)))
         cases = [value for value in tally if _key(value) in wanted]
         if is_yes_or_no:  # "1", "yes" and "TRUE" are one answer
             side = _CASE if wanted & _CASE else _CONTROL if wanted & _CONTROL else frozenset()
             cases = [value for value in tally if _key(value) in side]
         if not cases and not one_class_allowed:
             raise InputError(f"No row of column '{name}' says '{positive}'. It holds {some(tally, 8)}.")
-    controls = [value for value in tally if value not in cases]
+    controls = [shown[value] for value in tally if value not in cases]
     case, control = ("an event", "no event") if is_followed else ("a case", "a control")
     audit.notes.append(
-        f"In '{name}', {case} is {some(cases) or positive}; {control} is "
+        f"In '{name}', {case} is {some(shown[value] for value in cases) or positive}; {control} is "
         f"{some(controls, 10) or 'never given'}."
     )
     y = np.array([value in cases if value else np.nan for value in column.values], float)

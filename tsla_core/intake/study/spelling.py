@@ -24,7 +24,7 @@ _MONTHS = (
 )
 _ISO = re.compile(r"\d{4}-\d\d-\d\d[ T]\d\d:", re.ASCII)
 _TIME = re.compile(
-    r"(,?\s+(at\s+)?|(?<=\d)t|_)\d{1,2}[:h]\d\d.*$|:\d{1,2}:\d\d.*$|\s\d{1,2} ?[ap]\.?m\.?$"
+    r"(,?\s+(at\s+)?|(?<=\d)t|_)\d{1,2}[:h]\d\d.*$|:\d{1,2}:\d\d(?!\d).*$|\s\d{1,2} ?[ap]\.?m\.?$"
     r"|(?<=\d\d)t\d\d[\d.]*(z|[+-][\d:]+)?$|(?<=\d\d)(z|\+\d\d:\d\d)$"
 )
 _DOTTED_TIME = re.compile(
