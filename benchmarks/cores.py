@@ -15,7 +15,9 @@ def run() -> Iterator[Row]:
     study = prepare_study(cohort("nhamcs_ed"), Settings())
     tasks: dict[str, Callable[..., object]] = {
         "Cross-validation": partial(cross_validate, study.problem),
-        "100 resamples": partial(assess_stability, study.problem, study.analyse(Settings())[1], 100),
+        "100 resamples": partial(
+            assess_stability, study.cohort, Settings(), study.analyse(Settings())[1], 100
+        ),
     }
     for name, task in tasks.items():
         # In turns, so that a slow spell of the machine falls on both.

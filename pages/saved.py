@@ -34,14 +34,13 @@ with saving:
         "One file keeps the column roles, design, settings, fitted model and view. It holds no patient rows."
     )
     bundle = session.require_bundle()
-    analysis = ws.analysis()
+    analysis = session.work(lambda _: ws.analysis())
     text.caption(" ".join([wording.setting_line(bundle.result), *wording.caveats(bundle.result)]))
     widgets.download("Save this analysis", "analysis.json", partial(dumps, analysis), type="primary")
 
 st.subheader("Score new patients")
 st.write(
-    "Apply this model to files with the same columns. Predictions come from the penalised fit, whether or "
-    "not "
-    "the pattern is tidied. If the outcome is present, you get validation figures too."
+    "Apply this model to files with the same columns. If the outcome is present, you get validation figures "
+    "too."
 )
 show_scoring(ws, analysis)

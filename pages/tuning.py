@@ -1,44 +1,46 @@
-"""Cross-validation, and the effects along λ."""
+"""Cross-validation of the penalised fit, and its effects along λ."""
 
 from functools import partial
 
 import streamlit as st
 
 from tsla_core.analysis.path import effects_along_path
-from tsla_core.analysis.validation.tuning import N_FOLDS, Criterion, cross_validate
-from tsla_core.figures import charts, wording
+from tsla_core.analysis.validation.tuning import N_FOLDS, cross_validate
+from tsla_core.families.metrics import CRITERIA, judge_of
+from tsla_core.figures import charts
 from tsla_core.ui import controls, session, text, widgets
 from tsla_core.ui.navigation import enter, go
 
 enter()
 ws = session.workspace()
-st.subheader("Suggested settings")
+st.subheader("Tune the penalised fit for prediction")
 evidence = session.require_evidence()
-problem = evidence.explorer.study.problem
+study, settings, workers = evidence.explorer.study, ws.settings, ws.workers
 st.write(
-    f"{N_FOLDS}-fold cross-validation tries many positions of the two sliders, and asks which best predicts "
-    "patients who were held out."
+    "The findings need no tuning. Use this only if you want the best predictions from the paper's penalised "
+    f"fit: {N_FOLDS}-fold cross-validation then chooses α and λ. It keeps many weak factors, some of which "
+    "are chance, so do not report them as risk factors."
 )
 with st.container(horizontal=True, vertical_alignment="bottom"):
-    criteria: tuple[Criterion, ...] = (
-        ("deviance", "auc", "mse") if problem.cohort.family == "binomial" else ("mse",)
-    )
-    criterion = st.selectbox(
-        "Judge by",
-        criteria,
-        format_func=charts.CRITERIA.__getitem__,
-        width=160,
-        key="criterion",
-        persist_state="session",
-    )
-    asked = st.button("Run cross-validation", type="secondary" if evidence.tuning else "primary")
+    criteria = judge_of(study.cohort.family).criteria
+    criterion = criteria[0]
+    if len(criteria) > 1:
+        criterion = st.selectbox(
+            "Judge by",
+            criteria,
+            format_func=CRITERIA.__getitem__,
+            width=160,
+            key=f"criterion {study.cohort.family}",
+            persist_state="session",
+        )
+    asked = st.button("Run cross-validation")
     session.show_cluster()
 with st.container():
     session.long_work(
         "Cross-validation",
         asked,
         lambda progress: cross_validate(
-            problem, criterion, ws.settings.seed, workers=ws.workers, progress=progress
+            study.problem, criterion, settings.seed, workers=workers, progress=progress
         ),
         partial(setattr, evidence, "tuning"),
     )
@@ -53,25 +55,24 @@ if tuning := evidence.tuning:
     )
     for column, (title, word, choice) in zip(st.columns(2, border=True), options, strict=True):
         column.markdown(
-            f"**{title}**  \nα = {choice.alpha:g}, λ = {choice.lam:.3g}: {choice.n_features} factors before "
-            "tidying; "
-            f"{charts.CRITERIA[tuning.criterion]} {choice.score:.4f} ± {choice.error:.4f}"
+            f"**{title}**  \nα = {choice.alpha:g}, λ = {choice.lam:.3g}: {choice.n_features:,} factors; "
+            f"{CRITERIA[tuning.criterion]} {choice.score:.4f} ± {choice.error:.4f}"
         )
         if column.button(f"Use the {word}"):
             controls.move_sliders(ws, choice.alpha, choice.lambda_ratio)
             go("explore")
-    heat_map = charts.heat_map(tuning, result.alpha, result.lam / result.lambda_max, session.theme())
+    heat_map = charts.heat_map(tuning, result.alpha, result.lambda_ratio, session.theme())
     widgets.chart(heat_map, "heat map", lambda point: controls.move_sliders(ws, *map(float, point)))
-    st.caption("Click a cell to move the sliders there. A row ends where more detail only predicts worse.")
+    st.caption(
+        "Click a cell to show the penalised fit there. A row ends where more detail only predicts worse."
+    )
 
-st.subheader(f"Effects along λ, at α = {result.alpha:g}")
-if not result.pattern.features:
-    text.note(wording.why_empty(result))
-    st.stop()
-if evidence.path is None or evidence.path[0] is not result.pattern:
-    evidence.path = result.pattern, session.work(partial(effects_along_path, problem, result))
-widgets.chart(charts.path_chart(evidence.path[1], result, session.theme()), "path")
-st.caption(
-    "The weightiest factors of the present tree, each averaged over its codes. From left to right the "
-    "penalty eases, and effects enter."
-)
+if result.lam is not None and result.pattern.features:
+    st.subheader(f"Effects along λ, at α = {result.alpha:g}")
+    if evidence.path is None or evidence.path[0] is not result.pattern:
+        evidence.path = result.pattern, session.work(partial(effects_along_path, study.problem, result))
+    widgets.chart(charts.path_chart(evidence.path[1], result, session.theme()), "path")
+    st.caption(
+        "The weightiest factors of the present tree, each averaged over its codes. From left to right the "
+        "penalty eases, and effects enter."
+    )

@@ -1,10 +1,10 @@
-"""Held-out performance, beside the rivals."""
+"""Held-out performance of the model that is shown, beside the rivals."""
 
 from functools import partial
 
 import streamlit as st
 
-from tsla_core.analysis.validation.heldout import RIVALS, validate
+from tsla_core.analysis.validation.heldout import COVARIATES, RIVALS, TUNED, validate
 from tsla_core.figures import wording
 from tsla_core.ui import session, text
 from tsla_core.ui.navigation import enter
@@ -14,25 +14,35 @@ enter()
 ws = session.workspace()
 st.subheader("Validation")
 evidence = session.require_evidence()
-cohort = evidence.explorer.study.cohort
+result = session.work(ws.bundle).result
 st.write(
-    "How well does TSLA predict patients whom it has never seen, and does it beat the usual alternatives? "
-    "Each model is tuned afresh without the test patients, so your sliders play no part. This can take "
-    "minutes."
+    "How well does the model on the Explore page predict patients whom it has never seen? The whole "
+    "analysis is repeated without them."
 )
-rivals = st.multiselect("Compare with", RIVALS, RIVALS, key="rivals", persist_state="session", wrap=True)
-with st.container(horizontal=True):
-    asked = st.button("Run validation", type="secondary" if evidence.validation else "primary")
-    session.show_cluster()
+text.caption(wording.setting_line(result))
+is_current = evidence.validation is not None and evidence.validation.fits(ws.settings)
+with st.container(horizontal=True, vertical_alignment="bottom"):
+    rivals = st.multiselect(
+        "Also compare with (optional; each can take minutes)",
+        [TUNED, *(name for name in RIVALS if name != COVARIATES)],
+        key="rivals",
+        persist_state="session",
+        placeholder="Other methods",
+        width=520,
+        wrap=True,
+    )
+    asked = st.button("Run validation", type="secondary" if is_current else "primary")
+session.show_cluster()
 with st.container():
-    task = partial(validate, cohort, ws.settings.options, rivals, ws.settings.seed, ws.workers)
-    session.long_work("Validation", asked, task, partial(setattr, evidence, "validation"))
+    task = partial(
+        validate, ws.intake().cohort, ws.settings, [*rivals, COVARIATES], ws.workers, as_shown=True
+    )
+    if session.long_work("Validation", asked, task, partial(setattr, evidence, "validation")):
+        st.rerun()
 
-if evidence.validation:
-    if cohort.synthetic:
+if evidence.validation and is_current:
+    if result.synthetic:
         text.caption(wording.SYNTHETIC)
-    if cohort.matched_set is not None:
-        text.note(f"{wording.MATCHED} Nor do PPV, AUPRC and calibration.")
-    if ws.settings.options.class_weights:
-        text.note("Class weights are on, so the predicted risks are too high by design.")
     show_validation(evidence.validation)
+elif evidence.validation:
+    text.note("The model has changed since it was validated. Run the validation again for this one.")

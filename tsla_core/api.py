@@ -13,8 +13,9 @@ from tsla_core.analysis.inference.stability import assess_stability
 from tsla_core.analysis.parallel import Workers
 from tsla_core.analysis.result import Factor
 from tsla_core.analysis.settings import Settings
-from tsla_core.analysis.validation.heldout import RIVALS, Validation, validate
+from tsla_core.analysis.validation.heldout import RIVALS, validate
 from tsla_core.analysis.validation.learners import TUNED_ALPHAS
+from tsla_core.analysis.validation.measuring import Validation
 from tsla_core.analysis.validation.tuning import Criterion, Tuning, cross_validate
 from tsla_core.errors import InputError
 from tsla_core.exports.bundle import Bundle
@@ -61,12 +62,20 @@ def read_pattern(table: Data) -> tuple[Factor, ...]:
 
 
 def score(
-    analysis: str | Path, patients: Data, *, codes: Data | None = None, **answers: Any
+    analysis: str | Path,
+    patients: Data,
+    *,
+    codes: Data | None = None,
+    risk_at: float | Sequence[float] = (),
+    **answers: Any,
 ) -> scoring.Scores:
-    """Apply a saved analysis to new patients. `answers` are fields of Roles, such as missing_covariates."""
+    """Apply a saved analysis to new patients. `answers` are fields of Roles, such as missing_covariates.
+
+    `risk_at` asks a Cox model for the risk of the event by these times after each patient's entry.
+    """
     saved = read_analysis(analysis)
     source = saved.source(_table(patients, "patients"), None if codes is None else _table(codes, "codes"))
-    return scoring.score(saved, replace(source, roles=replace(source.roles, **answers)))
+    return scoring.score(saved, replace(source, roles=replace(source.roles, **answers)), risk_at=risk_at)
 
 
 class Run:
@@ -144,18 +153,21 @@ class Run:
             pattern=(),
         )
         self._fit, self._result = self._study.analyse(self._settings, self._progress)
+        if self._validation and not self._validation.fits(self._settings):
+            self._validation = None
         return tuning_table(self._tuning)
 
     def resample(self, n_resamples: int = 100) -> pd.DataFrame:
         """Assess the stability, and give `nodes` with its shares."""
-        problem, seed = self._study.problem, self._settings.seed
-        stability = assess_stability(problem, self._result, n_resamples, seed, self._workers, self._progress)
+        stability = assess_stability(
+            self._data.cohort, self._settings, self._result, n_resamples, self._workers, self._progress
+        )
         self._result = replace(self._result, stability=stability)
         return self.nodes
 
     def validate(self, rivals: Sequence[str] = RIVALS) -> pd.DataFrame:
-        options, seed = self._settings.options, self._settings.seed
-        self._validation = validate(self._data.cohort, options, rivals, seed, self._workers, self._progress)
+        """Held-out performance of the model shown; or, of a penalised fit at a plain λ, tuned afresh."""
+        self._validation = validate(self._data.cohort, self._settings, rivals, self._workers, self._progress)
         return self._validation.table
 
     def write(
@@ -182,6 +194,8 @@ class Run:
             files["tuning.csv"] = csv_bytes(tuning_table(self._tuning))
         if self._validation:
             files["validation.csv"] = csv_bytes(self._validation.table)
+        if self._validation and self._validation.by_factors is not None:
+            files["validation_by_factors.csv"] = csv_bytes(self._validation.by_factors)
         if patient_features:
             files["patient_features.csv"] = feature_rows(self._result.pattern, self._data.cohort)
         if figure:

@@ -3,6 +3,7 @@
 from collections import abc
 from dataclasses import fields, is_dataclass
 from functools import cache
+from math import isfinite
 from types import NoneType, UnionType
 from typing import Any, Literal, Union, get_args, get_origin, get_type_hints
 
@@ -11,6 +12,7 @@ import numpy as np
 from tsla_core.arrays import Bools, Floats, Ints
 from tsla_core.errors import InputError
 
+_NOT_FINITE = {"NaN": np.nan, "Infinity": np.inf, "-Infinity": -np.inf}  # JSON has no such numbers
 _ARRAYS = {Floats: float, Ints: int, Bools: bool}
 
 
@@ -18,7 +20,9 @@ def to_plain(value: Any) -> Any:
     if is_dataclass(value):
         return {field.name: to_plain(getattr(value, field.name)) for field in fields(value)}
     if isinstance(value, np.ndarray | np.generic):
-        return value.tolist()
+        return value.tolist() if np.isfinite(value).all() else to_plain(value.tolist())
+    if isinstance(value, float) and not isfinite(value):
+        return "NaN" if value != value else "Infinity" if value > 0 else "-Infinity"
     if isinstance(value, abc.Mapping):
         return {str(key): to_plain(item) for key, item in value.items()}
     return [to_plain(item) for item in value] if isinstance(value, tuple | list) else value
@@ -51,6 +55,8 @@ def from_plain(kind: Any, value: Any, where: str) -> Any:
         if stray := set(value) - set(hints):
             raise InputError(f"'{where}' has no setting '{min(stray)}'.")
         return kind(**{name: from_plain(hints[name], item, name) for name, item in value.items()})
+    if kind is float and isinstance(value, str) and value in _NOT_FINITE:
+        return _NOT_FINITE[value]
     if type(value) is kind or (kind is float and type(value) is int):
         return float(value) if kind is float else value
     allowed = f" Choose one of {', '.join(map(str, parts))}." if origin is Literal else ""

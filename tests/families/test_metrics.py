@@ -9,7 +9,7 @@ from tests.follow_up import followed, nhanes
 from tests.helpers import random_cohort
 from tsla_core.errors import InputError
 from tsla_core.families.metrics import choose_criterion, held_out_losses
-from tsla_core.families.ranking import Pairs, ranks
+from tsla_core.families.ranking import Pairs, Ranking, ranks
 
 
 def loss(criterion, cohort, eta):
@@ -77,3 +77,21 @@ def test_a_criterion_of_another_kind_of_outcome_is_refused():
     assert choose_criterion("cox") == "deviance" and choose_criterion("gaussian") == "mse"
     with pytest.raises(InputError, match="tuned by Deviance or C-index, not by auc"):
         choose_criterion("cox", "auc")
+
+
+def test_measures_agree_with_scikit_learn_and_a_hand_count():
+    rng = np.random.default_rng(0)
+    y, score, weight = rng.integers(2, size=500), rng.integers(20, size=500), rng.integers(3, size=500)
+    found = Ranking(y, score + 4.0 * y).measures(weight)
+    assert found["AUC"] == pytest.approx(metrics.roc_auc_score(y, score + 4 * y, sample_weight=weight))
+    assert found["AUPRC"] == pytest.approx(
+        metrics.average_precision_score(y, score + 4 * y, sample_weight=weight)
+    )
+    ranked = np.array([1, 1, 0, 1, 0, 1, 0, 1] + [0] * 17 + [1] * 5)
+    found = Ranking(ranked, -np.arange(30.0)).measures()
+    assert (found["Sensitivity at 90% specificity"], found["PPV at 90% specificity"]) == pytest.approx(
+        (4 / 10, 4 / 6)
+    )
+    assert (found["Sensitivity in the top 10%"], found["PPV in the top 10%"]) == pytest.approx(
+        (2 / 10, 2 / 3)
+    )

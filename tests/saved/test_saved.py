@@ -155,7 +155,7 @@ def test_a_version_1_file_opens_whole_and_scores():
     [
         (lambda text: text[:900], "not valid JSON"),
         (lambda text: "[]", "not an analysis"),
-        (lambda text: text.replace('"version": 1', '"version": 2'), "newer"),
+        (lambda text: text.replace('"version": 1', '"version": 3'), "newer"),
         (lambda text: text.replace('"alpha": 0.9', '"alpha": "x"'), "damaged: 'alpha'"),
         (lambda text: text.replace('"alpha": 0.9', '"alpha": NaN'), "damaged"),
         (lambda text: text.replace('"parent": [-1, 0', '"parent": [-1, 5'), "out of order"),

@@ -9,6 +9,7 @@ from tsla_core.commands.flags.columns import add_choices, add_files, add_roles
 from tsla_core.commands.flags.design import add_date_choices, add_design
 from tsla_core.commands.flags.model import add_model
 from tsla_core.commands.flags.output import add_output
+from tsla_core.commands.flags.scoring import add_scoring
 from tsla_core.errors import InputError
 
 
@@ -54,6 +55,7 @@ def make_parser() -> ArgumentParser:
     score.add_argument(
         "--code-columns", type=names, metavar="PATTERN", help="if they differ from the saved ones"
     )
+    add_scoring(score)
     add_choices(score)
     add_date_choices(score)
 

@@ -17,12 +17,12 @@ def run(args: Namespace) -> None:
     analysis, out = read_analysis(args.analysis), Path(args.out)
     if out.resolve() in [Path(path).resolve() for path in (args.analysis, args.patients, args.codes) if path]:
         raise InputError(f"--out would overwrite {out}, which is one of the inputs.")
-    scores = score(analysis, read_source(args, analysis), show_progress)
+    scores = score(analysis, read_source(args, analysis), show_progress, args.risk_at)
     figures = f"{out.stem}_validation.csv"
     files = {out.name: csv_bytes(scores.table)}
     lines = [f"{step}: {count:,}" for step, count in scores.audit.flow] + scores.audit.notes
     if scores.validation:
         files[figures] = csv_bytes(scores.validation.table.dropna(axis=1))
-        lines.append(validation_tables(scores.validation)[0].to_string(index=False))
+        lines += [validation_tables(scores.validation)[0].to_string(index=False), *scores.validation.notes]
     write_all(out.parent, files, [figures])
     say(*lines, *(f"Warning: {warning}" for warning in scores.audit.warnings), f"Predictions are in {out}.")

@@ -8,7 +8,7 @@ import pandas as pd
 from tsla_core.analysis.masking import mask_of, masked
 from tsla_core.analysis.result import Result
 from tsla_core.analysis.settings import Settings
-from tsla_core.analysis.validation.heldout import Validation
+from tsla_core.analysis.validation.measuring import Validation
 from tsla_core.analysis.validation.tuning import Tuning
 from tsla_core.exports.audit import audit_tables
 from tsla_core.figures import wording

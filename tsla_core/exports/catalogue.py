@@ -79,7 +79,14 @@ def optional_files(folder: Path) -> list[str]:
     """What an earlier run may have left in this folder, and would be taken for this run's."""
     if not (folder / "summary.json").exists():
         return []
-    names = ["tuning.csv", "validation.csv", "patient_features.csv", "audit_notes.csv", "supplement.html"]
+    names = [
+        "tuning.csv",
+        "validation.csv",
+        "validation_by_factors.csv",
+        "patient_features.csv",
+        "audit_notes.csv",
+        "supplement.html",
+    ]
     if (folder / "figure_caption.txt").exists():
         names += [path.name for path in folder.iterdir() if _FIGURE.fullmatch(path.name)]
     return names

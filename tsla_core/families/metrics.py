@@ -28,6 +28,7 @@ class Judge(ABC):
 
     criteria: ClassVar[tuple[Criterion, ...]]  # for tuning; the first is the default
     headline: ClassVar[Criterion]  # the measure that stands for all
+    calibrated: ClassVar[str] = "rate"  # what calibration compares
 
     def __init__(self, cohort: Cohort) -> None:
         self.cohort, self.y = cohort, np.asarray(cohort.y, np.float64)
@@ -49,9 +50,13 @@ class Judge(ABC):
         """Where calibration compares rates: what each row's events are divided by."""
         return None
 
+    def expected(self, eta: Floats) -> Floats | None:
+        """Each row's expected outcome, if η alone gives it."""
+        return family_of(self.cohort.family).mean(eta)
+
 
 class YesNo(Judge):
-    criteria, headline = ("deviance", "auc", "mse"), "auc"
+    criteria, headline, calibrated = ("deviance", "auc", "mse"), "auc", "risk"
 
     def criterion(self, name: Criterion, eta: Floats) -> Callable[[Floats], float]:
         if name == "auc":
@@ -61,11 +66,18 @@ class YesNo(Judge):
         return _mean_of(2 * (np.maximum(eta, 0) + np.log1p(np.exp(-np.abs(eta))) - self.y * eta))
 
     def measures(self, eta: Floats) -> Measure:
-        return Ranking(self.y, eta).measures
+        overall, sets = Ranking(self.y, eta).measures, self.cohort.matched_set
+        if sets is None:
+            return overall
+        of_case, controls = np.bincount(sets, self.y * eta)[sets], 1 - self.y
+        outranked = controls * (np.sign((of_case - eta).round(12)) + 1) / 2
+        return lambda weight: (
+            overall(weight) | {"AUC within matched sets": float(weight @ outranked / (weight @ controls))}
+        )
 
 
 class Number(Judge):
-    criteria, headline = ("mse",), "mse"
+    criteria, headline, calibrated = ("mse",), "mse", "mean"
 
     def criterion(self, name: Criterion, eta: Floats) -> Callable[[Floats], float]:
         return _mean_of((eta - self.y) ** 2)
@@ -79,15 +91,15 @@ class Count(Judge):
     def time_at_risk(self) -> Floats:
         return np.ones(self.cohort.n) if self.cohort.exposure is None else self.cohort.exposure
 
-    def _expected(self, eta: Floats) -> Floats:
+    def expected(self, eta: Floats) -> Floats:
         return self.time_at_risk() * np.exp(np.clip(eta, -200, 200))
 
     def criterion(self, name: Criterion, eta: Floats) -> Callable[[Floats], float]:
-        y, expected = self.y, self._expected(eta)
+        y, expected = self.y, self.expected(eta)
         return _mean_of((y - expected) ** 2 if name == "mse" else 2 * (xlogy(y, y / expected) - y + expected))
 
     def measures(self, eta: Floats) -> Measure:
-        deviance, expected = self.criterion("deviance", eta), self._expected(eta)
+        deviance, expected = self.criterion("deviance", eta), self.expected(eta)
         return lambda weight: {
             "Deviance": deviance(weight),
             "Observed over expected events": float(weight @ self.y / (weight @ expected)),
@@ -107,6 +119,9 @@ class TimeToEvent(Judge):
 
     def time_at_risk(self) -> Floats:
         return self._risk.time - self._risk.entry
+
+    def expected(self, eta: Floats) -> None:
+        """That needs the baseline hazard."""
 
     def can_judge(self, weight: Floats) -> bool:
         return bool(np.isfinite(self._pairs.c_index(np.zeros(len(weight), np.int64), weight)))
@@ -159,12 +174,3 @@ def held_out_losses(criterion: Criterion, test: Cohort, eta: Floats) -> Floats:
 
 def _mean_of(values: Floats) -> Callable[[Floats], float]:
     return lambda weight: float(weight @ values / weight.sum())
-
-
-def losses(criterion: str, y: Floats, eta: Floats) -> Floats:
-    """For each column of linear predictors, the criterion as a loss: lower is better."""
-    if criterion == "auc":
-        return np.array([-Ranking(y, column).auc() for column in eta.T])
-    if criterion == "mse":
-        return ((eta - y[:, None]) ** 2).mean(axis=0)
-    return 2 * (np.maximum(eta, 0) + np.log1p(np.exp(-np.abs(eta))) - y[:, None] * eta).mean(axis=0)

@@ -9,27 +9,31 @@ import plotly.graph_objects as go
 
 from tsla_core.analysis.masking import SMALLEST_SHOWN
 from tsla_core.analysis.result import Result
-from tsla_core.analysis.validation.heldout import Validation
+from tsla_core.analysis.validation.measuring import Validation
 from tsla_core.analysis.validation.tuning import Tuning
+from tsla_core.families import family_of
+from tsla_core.families.metrics import CRITERIA, GAINS, judge_of
 from tsla_core.figures import wording
-from tsla_core.figures.interactive import base_layout, plain
+from tsla_core.figures.interactive import plain
+from tsla_core.figures.plots import chart
 from tsla_core.figures.scene import LIGHT, Theme, shorten
 
-CRITERIA = {"deviance": "Deviance", "auc": "AUC", "mse": "MSE"}
-_COLOURS = ("#d55e00", "#0072b2", "#009e73", "#cc79a7", "#e69f00", "#888888")  # after Okabe and Ito
-_DASHES = ("solid", "dash", "dot", "dashdot", "longdash", "solid")
+BY_FACTORS = "By number of factors"
+# After Okabe and Ito.
+_COLOURS = ("#d55e00", "#0072b2", "#009e73", "#cc79a7", "#e69f00", "#888888", "#56b4e9")
+_DASHES = ("solid", "dash", "dot", "dashdot", "longdash", "solid", "dot")
 
 
-def heat_map(tuning: Tuning, alpha: float, ratio: float, theme: Theme = LIGHT) -> go.Figure:
-    """`alpha` and `ratio` are the sliders' position."""
+def heat_map(tuning: Tuning, alpha: float, ratio: float | None, theme: Theme = LIGHT) -> go.Figure:
+    """`alpha` and `ratio` are the sliders' position. Without a ratio it is not marked."""
     name, rows = CRITERIA[tuning.criterion], list(range(len(tuning.alphas)))
     xs = [-log10(value) for value in tuning.ratios]
-    figure = _figure(theme, "λ, as a share of the λ at which the first effect enters", "α", 430)
+    figure = chart(theme, "λ, as a share of the λ at which the first effect enters", "α", 430)
     worse = np.abs(tuning.scores - tuning.best.score)
     # Colour by the root of the distance from the best, so that the plateau around it shows its shape.
     limit = np.nanmax(worse[:, 0]) or 1.0
     bar = {"title": name, "tickvals": [0, 0.5, 1], "thickness": 14}
-    sign = -1 if tuning.criterion == "auc" else 1
+    sign = -1 if tuning.criterion in GAINS else 1
     bar["ticktext"] = [
         f"{tuning.best.score + sign * limit * share**2:.4g}" + " (best)" * (not share)
         for share in (0, 0.5, 1)
@@ -74,6 +78,8 @@ def heat_map(tuning: Tuning, alpha: float, ratio: float, theme: Theme = LIGHT) -
         ("Your sliders", alpha, ratio, "circle-open", 26, "#e0409a"),
     )
     for title, at_alpha, at_ratio, symbol, size, colour in marks:
+        if at_ratio is None:
+            continue
         marker = {
             "symbol": symbol,
             "size": size,
@@ -100,7 +106,7 @@ def heat_map(tuning: Tuning, alpha: float, ratio: float, theme: Theme = LIGHT) -
 
 
 def path_chart(effects: pd.DataFrame, result: Result, theme: Theme = LIGHT) -> go.Figure:
-    figure = _figure(
+    figure = chart(
         theme, "λ (the dotted line is the slider)", f"Penalised {wording.measure(result).lower()}", 420
     )
     for place, name in enumerate(effects.columns):
@@ -112,66 +118,69 @@ def path_chart(effects: pd.DataFrame, result: Result, theme: Theme = LIGHT) -> g
     figure.add_vline(result.lam, line={"color": theme.muted, "dash": "dot"})
     figure.update_xaxes(type="log", autorange="reversed", dtick="D2", tickformat="~g")
     figure.update_layout(showlegend=True, legend={"orientation": "v", "x": 1.01, "y": 1, "yanchor": "top"})
-    return figure.update_yaxes(type="log" if result.family == "binomial" else "linear", tickformat="~g")
+    return figure.update_yaxes(type="log" if result.kind.is_ratio else "linear", tickformat="~g")
 
 
 def validation_charts(
     validation: Validation, theme: Theme = LIGHT, masked: bool = False
 ) -> dict[str, go.Figure]:
-    binary = validation.family == "binomial"
-    what = "risk" if binary else "mean"
-    roc, precision = _figure(theme, "1 − specificity", "Sensitivity"), _figure(theme, "Sensitivity", "PPV")
-    calibration = _figure(theme, f"Predicted {what}, by tenth", f"Observed {what}")
+    family, judge = family_of(validation.family), judge_of(validation.family)
+    roc, precision = chart(theme, "1 − specificity", "Sensitivity"), chart(theme, "Sensitivity", "PPV")
+    calibration = chart(theme, f"Predicted {judge.calibrated}, by tenth", f"Observed {judge.calibrated}")
     ends = []
     for place, (name, tenths) in enumerate(validation.calibration.items()):
-        style: dict[str, Any] = {
-            "name": name,
-            "line": {
-                "color": _COLOURS[place % 6],
-                "dash": _DASHES[place % 6],
-                "width": 1.5 if place else 2.5,
-            },
-        }
+        line = {"color": _COLOURS[place], "dash": _DASHES[place], "width": 1.5 if place else 2.5}
+        style: dict[str, Any] = {"name": name, "line": line}
         if masked:
-            rarer = np.minimum(tenths["observed"], 1 - tenths["observed"]) if binary else 1
-            tenths = tenths[rarer * tenths["n"] > SMALLEST_SHOWN - 0.5]
+            counts = [tenths["n"], *[tenths["cases"]] * family.is_ratio]
+            counts += [tenths["n"] - tenths["cases"]] * family.is_binary
+            tenths = tenths[np.min(counts, axis=0) >= SMALLEST_SHOWN]
         calibration.add_scatter(
             x=list(tenths["predicted"]), y=list(tenths["observed"]), mode="lines+markers", **style
         )
         ends += list(tenths["predicted"])
-        if binary:
-            curve = validation.curves[name]
+        if (curve := validation.curves.get(name)) is not None:
             roc.add_scatter(x=[0, *curve["grid"]], y=[0, *curve["sensitivity"]], mode="lines", **style)
             precision.add_scatter(x=list(curve["grid"]), y=list(curve["precision"]), mode="lines", **style)
     for figure, span in ((roc, [0, 1]), (calibration, [min(ends, default=0), max(ends, default=1)])):
-        figure.add_scatter(
-            x=span,
-            y=span,
-            mode="lines",
-            line={"color": theme.faint, "width": 1},
-            showlegend=False,
-            hoverinfo="skip",
-        )
+        diagonal = {"color": theme.faint, "width": 1}
+        figure.add_scatter(x=span, y=span, mode="lines", line=diagonal, showlegend=False, hoverinfo="skip")
     precision.update_yaxes(range=[0, 1.02])
-    charts = {"ROC curve": roc, "Precision and recall": precision} if binary else {}
-    for figure in (charts := charts | {"Calibration": calibration}).values():
+    charts = {"ROC curve": roc, "Precision and recall": precision} if validation.curves else {}
+    charts |= {"Calibration": calibration} if ends else {}
+    for figure in charts.values():
         figure.update_layout(legend={"y": -0.24, "yanchor": "top"}, margin={"t": 10, "b": 170})
-    return charts
+    if validation.by_factors is None:
+        return charts
+    return {BY_FACTORS: _by_factors(validation, validation.by_factors, theme)} | charts
 
 
-def _figure(theme: Theme, x_title: str, y_title: str, height: int = 480) -> go.Figure:
-    axis = {
-        "gridcolor": theme.band,
-        "linecolor": theme.faint,
-        "zeroline": False,
-        "fixedrange": True,
-        "automargin": True,
-    }
-    layout = {
-        "height": height,
-        "margin": {"l": 60, "r": 10, "t": 40, "b": 64},
-        "legend": {"orientation": "h", "y": 1.02, "yanchor": "bottom"},
-        "xaxis": axis | {"title": x_title},
-        "yaxis": axis | {"title": y_title},
-    }
-    return go.Figure(layout=base_layout(theme) | layout)
+def _by_factors(validation: Validation, table: pd.DataFrame, theme: Theme) -> go.Figure:
+    measure = table["measure"].iloc[0]
+    is_gain = judge_of(validation.family).headline in GAINS
+    y_title = f"Held-out {measure}" + " (lower is better)" * (not is_gain)
+    figure = chart(theme, "Number of factors (0 is the covariates alone)", y_title, 400)
+    for place, (name, rows) in enumerate(table.groupby("model", sort=False)):
+        figure.add_scatter(
+            x=list(np.log1p(rows["factors"])),
+            y=list(rows["value"]),
+            name=name,
+            mode="lines+markers",
+            line={"color": _COLOURS[place], "dash": _DASHES[place]},
+            hovertext=[f"{row.factors:.3g} factors: {measure} {row.value:.3f}" for row in rows.itertuples()],
+            hoverinfo="text",
+        )
+    own = validation.table[validation.table["measure"] == measure].iloc[0]
+    count = validation.n_factors or 0
+    figure.add_scatter(
+        x=[np.log1p(count)],
+        y=[own["value"]],
+        error_y={"array": [own["high"] - own["value"]], "arrayminus": [own["value"] - own["low"]]},
+        name="Your model, with its 95% interval",
+        mode="markers",
+        marker={"symbol": "diamond", "size": 11, "color": theme.ink},
+        hovertext=[f"{count:.3g} factors on average: {measure} {own['value']:.3f}"],
+        hoverinfo="text",
+    )
+    ticks = sorted({*table["most_factors"], 300, 1000})
+    return figure.update_xaxes(tickvals=list(np.log1p(ticks)), ticktext=[f"{tick:,}" for tick in ticks])

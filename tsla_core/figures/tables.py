@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from tsla_core.analysis.result import Estimate, Result
-from tsla_core.analysis.validation.heldout import Validation
+from tsla_core.analysis.validation.measuring import Validation
 from tsla_core.figures import labels, wording
 from tsla_core.figures.view import ranked
 

@@ -1,7 +1,8 @@
 """The saved analysis: one JSON file with a version, and no patient rows.
 
 Its fields are those of the dataclasses below `Analysis`. A new field needs a default, so that older files
-still open; any other change needs a new VERSION and a migration in `loads`.
+still open; any other change needs a migration in `loads`. A release that adds fields raises VERSION, so that
+an older release refuses its files as newer, and not as damaged.
 """
 
 import hashlib
@@ -15,11 +16,14 @@ import numpy as np
 import pandas as pd
 
 from tsla_core import __version__, limits
+from tsla_core.analysis.inference.adjustment import CODE_COUNT, as_analysed
+from tsla_core.analysis.inference.model import FactorModel
 from tsla_core.analysis.masking import masked
 from tsla_core.analysis.result import Result
 from tsla_core.analysis.settings import Settings
+from tsla_core.analysis.survival.baseline import Baseline, fit_baseline
 from tsla_core.cohort import Cohort
-from tsla_core.errors import InputError
+from tsla_core.errors import InputError, counted
 from tsla_core.figures.view import View
 from tsla_core.intake.build import Intake
 from tsla_core.intake.columns.covariates import Covariate
@@ -30,7 +34,7 @@ from tsla_core.intake.table import Table
 from tsla_core.model.predict import Predictor
 from tsla_core.typed import from_plain, to_plain
 
-FORMAT, VERSION = "tsla-explorer-analysis", 1
+FORMAT, VERSION = "tsla-explorer-analysis", 2
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,12 +44,13 @@ class Analysis:
     custom_tree: Mapping[str, tuple[str, ...]] | None  # the user's tree file, by column
     covariates: tuple[Covariate, ...]
     settings: Settings
-    model: Predictor
+    model: Predictor | FactorModel
     result: Result
     view: View
     data_sha256: str  # of the cohort, so that the same patients in another file format agree
     written_by: str = __version__
     sheets: Mapping[str, str] = field(default_factory=dict)  # for "patients" and "codes", if one was chosen
+    baseline: Baseline | None = None  # of a Cox model
 
     def source(self, patients: Table, codes: Table | None) -> Source:
         columns = self.custom_tree
@@ -53,7 +58,11 @@ class Analysis:
         return Source(patients, self.roles, codes, tree, self.design)
 
     def with_view(self, view: View) -> "Analysis":
-        return replace(self, view=view, result=masked(self.result) if view.masked else self.result)
+        if not view.masked:
+            return replace(self, view=view)
+        return replace(
+            self, view=view, result=masked(self.result), baseline=self.baseline and self.baseline.masked()
+        )
 
     def data_warning(self, cohort: Cohort) -> str | None:
         if digest(cohort) == self.data_sha256:
@@ -65,23 +74,40 @@ class Analysis:
             "differ."
         )
 
+    def replay_warning(self, result: Result) -> str | None:
+        """For the result of the saved settings on the saved data, where a later release may differ."""
+        then, now = ({feature.codes for feature in one.pattern.features} for one in (self.result, result))
+        if then == now:
+            return None
+        return (
+            f"The saved pattern, made by release {self.written_by}, has {counted(len(then), 'factor')}, and "
+            f"{len(then & now):,} of them are among the {len(now):,} that are found now. The file opened "
+            "without its data shows the saved one."
+        )
+
 
 def make_analysis(
-    intake: Intake, settings: Settings, model: Predictor, result: Result, view: View
+    intake: Intake, settings: Settings, model: Predictor | FactorModel, result: Result, view: View
 ) -> Analysis:
     source, tree = intake.source, intake.source.tree
     tables = {"patients": source.patients, "codes": source.codes}
+    cohort = as_analysed(intake.cohort, settings)
+    if settings.needs_fit and settings.noise_ratio is None:
+        settings = replace(
+            settings, lam=result.lam, lambda_ratio=result.lambda_ratio or settings.lambda_ratio
+        )
     return Analysis(
         roles=source.roles,
         design=source.design,
         custom_tree={name: tuple(cells) for name, cells in tree.all_cells().items()} if tree else None,
         covariates=intake.covariates,
-        settings=replace(settings, lam=result.lam, lambda_ratio=result.lambda_ratio or settings.lambda_ratio),
+        settings=settings,
         model=model,
         result=result,
         view=view,
         data_sha256=digest(intake.cohort),
         sheets={role: table.sheet for role, table in tables.items() if table and table.sheet},
+        baseline=None if cohort.time is None else fit_baseline(cohort, model.linear(cohort)),
     ).with_view(view)
 
 
@@ -90,6 +116,10 @@ def digest(cohort: Cohort) -> str:
     hashed = hashlib.sha256(json.dumps([cohort.codes, cohort.z_names]).encode())
     for values, kind in ((x.indptr, "<i8"), (x.indices, "<i8"), (cohort.y, "<f8"), (cohort.z, "<f8")):
         hashed.update(np.ascontiguousarray(values, kind).tobytes())
+    # Version 1 knew none of these, so a cohort without them keeps the hash that it had.
+    for name in ("time", "entry", "baseline", "exposure", "weight", "stratum", "cluster"):
+        if (more := getattr(cohort, name)) is not None:
+            hashed.update(name.encode() + np.ascontiguousarray(more, "<f8").tobytes())
     return hashed.hexdigest()
 
 
@@ -127,7 +157,7 @@ def loads(content: bytes, name: str = "The file") -> Analysis:
             "Upgrade to open it."
         )
     try:
-        if version != VERSION:
+        if type(version) is not int or version < 1:
             raise InputError("it gives no valid version.")
         analysis: Analysis = from_plain(Analysis, fields, "the analysis")
         _check(analysis)
@@ -142,7 +172,7 @@ def _refuse_constant(text: str) -> None:
 
 
 def _check(analysis: Analysis) -> None:
-    result, model = analysis.result, analysis.model
+    result = analysis.result
     pattern, tree, size = result.pattern, result.pattern.tree, len(result.pattern.tree)
     by_node: list[Any] = [
         tree.description,
@@ -167,16 +197,34 @@ def _check(analysis: Analysis) -> None:
         and (parent < nodes).all()
         and (np.diff(parent) >= 0).all()
     )
-    named = [node for feature in pattern.features for node in (feature.head, *feature.leaves)]
-    if not in_order or (pattern.head > nodes).any() or not all(0 <= node < size for node in named):
+    named = [node for feature in pattern.features for node in (feature.head, *feature.leaves, *feature.parts)]
+    if not in_order or (pattern.head >= size).any() or not all(0 <= node < size for node in named):
         raise InputError("its tree is out of order.")
     terms = {term for covariate in analysis.covariates for term in covariate.terms}
-    is_whole = (
-        len(model.terms) == len(model.coefficients) and all(model.terms) and set(model.covariates) == terms
-    )
     if (
-        not is_whole
+        not _is_whole(analysis.model, terms)
+        or analysis.model.family != result.family
         or len(analysis.covariates) != len(analysis.roles.covariates)
-        or any(lam is not None and lam <= 0 for lam in (result.lam, result.lambda_max))
+        or any(lam is not None and not lam > 0 for lam in (result.lam, result.lambda_max))
     ):
         raise InputError("the parts of its model do not agree.")
+    for hazard in analysis.baseline.hazards if analysis.baseline else ():
+        is_even = len(hazard.times) == len(hazard.cumulative) == len(hazard.events) > 0
+        rises = np.concatenate([np.diff(hazard.times), np.diff(hazard.cumulative, prepend=0)])
+        if not is_even or not (rises >= 0).all():
+            raise InputError("its baseline hazard is out of order.")
+
+
+def _is_whole(model: Predictor | FactorModel, covariates: set[str]) -> bool:
+    if isinstance(model, Predictor):
+        names, numbers = set(model.covariates), [*model.coefficients, *model.covariates.values()]
+        is_even = len(model.terms) == len(model.coefficients) and all(model.terms)
+    else:
+        names = {term.name for term in model.terms}
+        numbers = [*model.effects, *(value for term in model.terms for value in term.coefficients)]
+        is_even = len(model.factors) == len(model.effects) and all(
+            len(term.coefficients) == max(len(term.knots) - 1, 1) and (np.diff(term.knots) > 0).all()
+            for term in model.terms
+        )
+    is_finite = np.isfinite([model.intercept, *numbers]).all()
+    return bool(is_even and is_finite and names | {CODE_COUNT} == covariates | {CODE_COUNT})

@@ -99,11 +99,10 @@ def show_stability(ws: Workspace, result: Result) -> None:
         )
         asked = st.button("Check stability")
         session.show_cluster()
-    evidence, settings = ws.evidence(), ws.settings
+    evidence, settings, cohort = ws.evidence(), ws.settings, ws.intake().cohort
 
     def task(progress: Progress) -> Stability:
-        problem = evidence.explorer.study.problem
-        return assess_stability(problem, result, count, settings.seed, ws.workers, progress)
+        return assess_stability(cohort, settings, result, count, ws.workers, progress)
 
     def keep(found: Stability) -> None:
         earlier = list(evidence.stability.items())[1 - _MOST_STABILITIES :]

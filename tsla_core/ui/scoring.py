@@ -5,11 +5,12 @@ from functools import partial
 
 import streamlit as st
 
-from tsla_core.errors import NeedsChoice
+from tsla_core.analysis.survival.baseline import Baseline
+from tsla_core.errors import InputError, NeedsChoice
 from tsla_core.exports.sheets import csv_bytes
 from tsla_core.intake.roles import Roles
 from tsla_core.saved.format import Analysis
-from tsla_core.saved.scoring import score
+from tsla_core.saved.scoring import meaning, score
 from tsla_core.ui import session, text, uploads, widgets
 from tsla_core.ui.audit import show_flow
 from tsla_core.ui.performance import show_validation
@@ -19,6 +20,7 @@ _LABELS = {"patients": "New patients", "codes": "Their code file, if the codes a
 
 
 def show_scoring(ws: Workspace, analysis: Analysis) -> None:
+    text.caption(meaning(analysis))
     ready = True
     for column, (role, label) in zip(st.columns(2), _LABELS.items(), strict=True):
         with column:
@@ -34,12 +36,16 @@ def show_scoring(ws: Workspace, analysis: Analysis) -> None:
             source = replace(source, roles=replace(source.roles, **{name: value}))
         elif source.design:
             source = replace(source, design=replace(source.design, **{name: value}))
-    key = analysis.model, source.roles, source.design, patients, codes
+    risk_at = _ask_time(analysis.baseline) if analysis.baseline and analysis.baseline.hazards else ()
+    key = analysis.model, analysis.view.masked, source.roles, source.design, patients, codes, risk_at
     try:
         if ws.scores is None or ws.scores[0] != key:
-            ws.scores = key, session.work(partial(score, analysis, source))
+            ws.scores = key, session.work(partial(score, analysis, source, risk_at=risk_at))
     except NeedsChoice as question:
         widgets.ask(question, partial(ws.new_answers.__setitem__, question.setting), "scoring")
+        return
+    except InputError as error:
+        text.error(str(error))
         return
     scores = ws.scores[1]
     text.headline(f"Scored {scores.table['prediction'].count():,} patients.")
@@ -51,3 +57,19 @@ def show_scoring(ws: Workspace, analysis: Analysis) -> None:
     show_flow(scores.audit)
     if scores.validation:
         show_validation(scores.validation)
+
+
+def _ask_time(baseline: Baseline) -> tuple[float, ...]:
+    unit = f" ({text.literal(baseline.time_unit)})" * bool(baseline.time_unit)
+    span = st.number_input(
+        f"Also give each patient's risk by this time{unit}",
+        value=None,
+        step=1.0,
+        format="%g",
+        placeholder=f"up to {baseline.longest:g}",
+        help="The chance of the event within this time of the patient's entry.",
+        width=360,
+        key="risk_at",
+        persist_state="session",
+    )
+    return () if span is None else (span,)

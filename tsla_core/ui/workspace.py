@@ -13,7 +13,7 @@ from tsla_core.analysis.fitting import prepare_study, study_key
 from tsla_core.analysis.parallel import Workers
 from tsla_core.analysis.result import Result, Stability
 from tsla_core.analysis.settings import Settings
-from tsla_core.analysis.validation.heldout import Validation
+from tsla_core.analysis.validation.measuring import Validation
 from tsla_core.analysis.validation.tuning import Tuning
 from tsla_core.errors import InputError
 from tsla_core.exports.bundle import Bundle
@@ -29,7 +29,6 @@ from tsla_core.intake.source import Source
 from tsla_core.intake.study.design import design_from
 from tsla_core.intake.table import Table
 from tsla_core.model.options import ModelOptions
-from tsla_core.model.predict import predictor_of
 from tsla_core.progress import Cancelled, Progress, silent
 from tsla_core.saved.format import Analysis, make_analysis
 from tsla_core.saved.scoring import Scores
@@ -223,13 +222,15 @@ class Workspace:
         result = evidence.explorer.analyse(self.settings, progress)[1]
         if stability := evidence.stability.get(self.settings):
             result = replace(result, stability=stability)
-        return Bundle(result, self.settings, self.view, self.intake(), evidence.tuning, evidence.validation)
+        validation = evidence.validation
+        validation = validation if validation and validation.fits(self.settings) else None
+        return Bundle(result, self.settings, self.view, self.intake(), evidence.tuning, validation)
 
     def analysis(self) -> Analysis:
         if self.opened and self.is_alone:
             return self.opened.with_view(self.view)
         explorer = self.evidence().explorer
-        model = predictor_of(explorer.study.problem, explorer.analyse(self.settings)[0])
+        model = explorer.study.model(*explorer.analyse(self.settings))
         return make_analysis(self.intake(), self.settings, model, self.bundle().unmasked, self.view)
 
     def outcome(self) -> Outcome:

@@ -1,18 +1,17 @@
 """How often each node keeps its status when the patients are drawn again."""
 
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
-from tsla_core.analysis.fitting import read_pattern
+from tsla_core.analysis.fitting import prepare_study
 from tsla_core.analysis.parallel import Workers, run_all
-from tsla_core.analysis.result import Reading, Result, Stability
+from tsla_core.analysis.result import Result, Stability
+from tsla_core.analysis.settings import Settings
 from tsla_core.analysis.validation.folds import resample
 from tsla_core.cohort import Cohort
 from tsla_core.errors import InputError
-from tsla_core.model.options import ModelOptions
-from tsla_core.model.problem import Problem, prepare
+from tsla_core.model.pattern import Pattern
 from tsla_core.model.tree import OWN_LEAF, Tree
 from tsla_core.progress import Progress, silent
 
@@ -20,27 +19,25 @@ _AT_ONCE = 5
 
 
 def assess_stability(
-    problem: Problem,
+    cohort: Cohort,
+    settings: Settings,
     result: Result,
     n_resamples: int = 100,
-    seed: int = 0,
     workers: Workers | None = None,
     progress: Progress = silent,
 ) -> Stability:
-    """Each bootstrap sample is screened, expanded, fitted at the result's α and λ, and read in its way."""
+    """Each bootstrap sample gets the whole analysis again: its own screen, noise level and search, and then
+    the edits. A penalised fit at a plain λ keeps the result's λ."""
     if n_resamples < 2:
         raise InputError(f"Stability needs at least 2 resamples, not {n_resamples}.")
+    if settings.confirmed:
+        cohort, settings = prepare_study(cohort, settings).choosing, replace(settings, confirmed=False)
+    if settings.needs_fit and settings.noise_ratio is None:
+        settings = replace(settings, lam=result.lam)
     # Each task carries the cohort to its worker, so it does several resamples, and the ids stay behind.
-    fixed = (
-        replace(problem.cohort, ids=None),
-        problem.options,
-        problem.tree,
-        result.alpha,
-        result.lam,
-        result.reading,
-    )
-    seeds = [(seed, number) for number in range(n_resamples)]
-    tasks = [(fixed, seeds[start : start + _AT_ONCE]) for start in range(0, n_resamples, _AT_ONCE)]
+    fixed = replace(cohort, ids=None), settings, result.pattern.tree
+    numbers = range(n_resamples)
+    tasks = [(*fixed, numbers[start : start + _AT_ONCE]) for start in numbers[::_AT_ONCE]]
     statuses = np.concatenate(
         run_all(_several, tasks, workers or Workers(), progress, "Resampling the patients", True)
     )
@@ -48,21 +45,12 @@ def assess_stability(
     return Stability(n_resamples, *shares)
 
 
-def _several(fixed: tuple[Any, ...], seeds: list[tuple[int, int]]) -> list[list[str]]:
-    return [_statuses(seed, *fixed) for seed in seeds]
+def _several(cohort: Cohort, settings: Settings, tree: Tree, numbers: range) -> list[list[str]]:
+    samples = (resample(cohort, np.random.default_rng((settings.seed, number))) for number in numbers)
+    return [_statuses(prepare_study(sample, settings).pattern(settings), tree) for sample in samples]
 
 
-def _statuses(
-    seed: tuple[int, int],
-    cohort: Cohort,
-    options: ModelOptions,
-    tree: Tree,
-    alpha: float,
-    lam: float,
-    reading: Reading,
-) -> list[str]:
-    problem = prepare(resample(cohort, np.random.default_rng(seed)), options)
-    pattern = read_pattern(problem, problem.fit(alpha, lam), reading)
+def _statuses(pattern: Pattern, tree: Tree) -> list[str]:
     found = dict(zip(pattern.tree.code, pattern.status, strict=True))
     leaves = {pattern.tree.code[leaf] for leaf in np.flatnonzero(pattern.tree.is_leaf)}
     statuses = [found.get(code, "") for code in tree.code]

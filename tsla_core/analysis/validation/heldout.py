@@ -1,139 +1,190 @@
-"""Held-out performance of TSLA and its rivals. All tuning happens inside the training part."""
+"""Held-out performance of TSLA and its rivals. All searching and tuning is inside the training part."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.special import expit
 
-from tsla_core.analysis.parallel import Workers
-from tsla_core.analysis.validation import learners
-from tsla_core.analysis.validation.folds import groups, split
+from tsla_core.analysis.inference.adjustment import adjustment_of, as_analysed
+from tsla_core.analysis.parallel import Workers, run_all
+from tsla_core.analysis.settings import Settings
+from tsla_core.analysis.validation import learners, shown
+from tsla_core.analysis.validation.folds import split
+from tsla_core.analysis.validation.measuring import Prediction, Validation, evaluate, pool
 from tsla_core.analysis.validation.tuning import N_FOLDS, tuned_fit
-from tsla_core.arrays import Floats
-from tsla_core.cohort import Cohort, FamilyName
+from tsla_core.cohort import Cohort
 from tsla_core.errors import InputError
-from tsla_core.families.metrics import Ranking
+from tsla_core.families.metrics import CRITERIA, judge_of
 from tsla_core.model.options import ModelOptions
-from tsla_core.model.predict import covariate_part
+from tsla_core.model.solver import Fit
 from tsla_core.progress import Progress, silent, stage
 
-TSLA, COVARIATES = "TSLA", "Covariates alone"
+TSLA, TUNED, COVARIATES = "TSLA", "Tuned penalised fit", "Covariates alone"
 RIVALS = (*learners.rivals(ModelOptions()), COVARIATES)
-LARGE = 20_000  # from this many patients on, one 60/20/20 split stands in for nested cross-validation
-_RESAMPLES = 500
-_CURVE = np.linspace(0, 1, 201)
+TREE, ROLL_UP = "Best factors of the tree", "Best categories of the roll-up"
+COUNTS = (0, 1, 2, 3, 5, 10, 20, 40, 80)
+LARGE = 20_000  # from this many patients on, tuned models get one 60/20/20 split in place of nested folds
+
+Folds = Sequence[tuple[Cohort, Cohort]]
 
 
-@dataclass(frozen=True, eq=False)
-class Validation:
-    family: FamilyName
-    scheme: str
-    n_patients: int
-    table: pd.DataFrame  # model, measure, value, low, high; and the first model less this one: difference, …
-    curves: Mapping[str, pd.DataFrame] = field(default_factory=dict)  # at `grid`: sensitivity, precision
-    calibration: Mapping[str, pd.DataFrame] = field(default_factory=dict)  # by tenth: predicted, observed, n
-    settings: Mapping[str, str] = field(default_factory=dict)  # what tuning chose, fold by fold
+def validates_tuned(settings: Settings) -> bool:
+    """A penalised fit at a plain λ is validated as a method, tuned afresh. All else is validated as shown."""
+    return settings.needs_fit and settings.noise_ratio is None and not settings.edits
 
 
 def validate(
     cohort: Cohort,
-    options: ModelOptions | None = None,
+    settings: Settings | None = None,
     rivals: Sequence[str] = RIVALS,
-    seed: int = 0,
     workers: Workers | None = None,
     progress: Progress = silent,
+    as_shown: bool = False,
 ) -> Validation:
-    options, workers, large = options or ModelOptions(), workers or Workers(), cohort.n >= LARGE
-    if unknown := [name for name in rivals if name not in RIVALS]:
-        raise InputError(f"'{unknown[0]}' is no rival. Choose among {', '.join(RIVALS)}.")
-    models = {TSLA: [learners.tsla(options)]} | {
-        k: v for k, v in learners.rivals(options).items() if k in rivals
-    }
-    outer = split(cohort, N_FOLDS, seed)[: 1 if large else None]
-    linear: dict[str, list[Floats]] = {name: [] for name in [*models, *({COVARIATES} & set(rivals))]}
+    """`cohort` is the one that was read. With `as_shown`, no settings are replaced by tuned ones."""
+    settings, workers = settings or Settings(), workers or Workers()
+    if unknown := [name for name in rivals if name not in (*RIVALS, TUNED)]:
+        raise InputError(f"'{unknown[0]}' is no rival. Choose among {', '.join([*RIVALS, TUNED])}.")
+    as_shown = as_shown or not validates_tuned(settings)
+    tsla = [learners.tsla(settings.options)]
+    known = {TUNED if as_shown else TSLA: tsla} | learners.rivals(settings.options)
+    tuned = {name: variants for name, variants in known.items() if name in (TSLA, *rivals)}
+    is_single = bool(tuned) and cohort.n >= LARGE
+    progress(0.0, "Making the folds")
+    folds = split(replace(cohort, ids=None), N_FOLDS, settings.seed)[: 1 if is_single else None]
+    tests = [as_analysed(test, settings) for _, test in folds]
+    middle = 0.9 * as_shown / (1 + 2 * len(tuned))
+
+    predictions: dict[str, list[Prediction]] = {}
+    chosen: dict[str, str] = {}
+    if as_shown:
+        own, by_count = _repeat(folds, settings, workers, stage(progress, 0, middle))
+        predictions[TSLA] = [prediction for _, prediction in own]
+        chosen[TSLA] = ", ".join(str(count) for count, _ in own) + " factors"
+    if tuned:
+        found, words = _tune(tuned, folds, settings, is_single, workers, stage(progress, middle, 0.9))
+        predictions, chosen = predictions | found, chosen | words
+    if as_shown:
+        predictions[COVARIATES] = [fold[0][1] for fold in by_count[TREE]]
+    if COVARIATES not in rivals:
+        del predictions[COVARIATES]
+
+    scheme = _scheme(settings, as_shown, is_single, bool(tuned))
+    validation = evaluate(tests, predictions, scheme, settings.seed, stage(progress, 0.9, 1))
+    validation = replace(validation, settings=chosen, notes=(*_notes(settings, as_shown), *validation.notes))
+    if not as_shown:
+        return validation
+    n_factors = float(np.mean([count for count, _ in own]))
+    return replace(validation, by_factors=_by_factors(tests, by_count), shown=settings, n_factors=n_factors)
+
+
+def _repeat(
+    folds: Folds, settings: Settings, workers: Workers, progress: Progress
+) -> tuple[list[shown.Counted], dict[str, list[list[shown.Counted]]]]:
+    """For each fold, the model that is shown; and the best of each size, in the tree and in the roll-up."""
+    jobs = (shown.repeat_analysis,), (shown.best_factors, COUNTS), (shown.best_categories, COUNTS)
+    tasks = [(job, train, test, settings, *more) for train, test in folds for job, *more in jobs]
+    done = run_all(_in_fold, tasks, workers, progress, "Repeating the analysis in each fold")
+    return [own for (own,) in done[::3]], {TREE: done[1::3], ROLL_UP: done[2::3]}
+
+
+def _in_fold(job: Callable[..., list[shown.Counted]], *arguments: Any) -> list[shown.Counted]:
+    try:
+        return job(*arguments)
+    except InputError as error:
+        raise InputError(f"The analysis cannot be repeated in four fifths of the patients. {error}") from None
+
+
+def _tune(
+    models: dict[str, list[learners.Learner]],
+    folds: Folds,
+    settings: Settings,
+    is_single: bool,
+    workers: Workers,
+    progress: Progress,
+) -> tuple[dict[str, list[Prediction]], dict[str, str]]:
+    """The predictions, last of them those of the covariates alone; and what tuning chose."""
+    predictions: dict[str, list[Prediction]] = {name: [] for name in [*models, COVARIATES]}
     chosen: dict[str, list[str]] = {name: [] for name in models}
-    steps = len(outer) * len(models)
-    for k, (train, test) in enumerate(outer):
-        inner = split(train, 4, seed)[:1] if large else split(train, N_FOLDS, seed)
+    steps = len(folds) * len(models)
+    for k, fold in enumerate(folds):
+        inner = split(fold[0], 4, settings.seed)[:1] if is_single else split(fold[0], N_FOLDS, settings.seed)
+        adjusted = _adjusting(fold[0], settings)
+        train, test = map(adjusted, fold)
+        inner = [(adjusted(fitting), adjusted(tuning)) for fitting, tuning in inner]
         for step, (name, variants) in enumerate(models.items(), k * len(models)):
-            share = _named(stage(progress, 0.95 * step / steps, 0.95 * (step + 1) / steps), f"Tuning {name}")
+            share = _named(stage(progress, step / steps, (step + 1) / steps), f"Tuning: {name}")
             model, fit, variant = tuned_fit(variants, train, inner, workers, share)
-            linear[name].append(model.linear([fit], test)[:, 0])
+            predictions[name].append(_predict(model, fit, train, test))
             chosen[name].append(f"α = {fit.alpha:g}, λ = {fit.lam:.3g}" + f", {variant}" * bool(variant))
-        if COVARIATES in linear:
-            empty = model.fit(fit.alpha, 2 * model.lambda_max(fit.alpha))
-            linear[COVARIATES].append(covariate_part([empty], test)[:, 0])
-    progress(0.95, "Estimating the uncertainty")
-    y = np.concatenate([test.y for _, test in outer])
-    cluster = np.concatenate([groups(test) + k * cohort.n for k, (_, test) in enumerate(outer)])
-    link = expit if cohort.family == "binomial" else np.asarray
-    predictions = {name: link(np.concatenate(parts)) for name, parts in linear.items()}
-    scheme = (
-        "one split: 60% of the patients to fit, 20% to tune, and, after a refit on both, 20% to test"
-        if large
-        else "5-fold cross-validation, with tuning by a further one inside each training set"
+        empty = model.fit(fit.alpha, 2 * model.lambda_max(fit.alpha))
+        predictions[COVARIATES].append(_predict(model, empty, train, test))
+    return predictions, {name: "; ".join(parts) for name, parts in chosen.items()}
+
+
+def _adjusting(train: Cohort, settings: Settings) -> Callable[[Cohort], Cohort]:
+    """Gives a rival's patients the covariates that the model shown has, splines included."""
+    if settings.needs_fit or settings.linear_covariates:
+        return lambda part: as_analysed(part, settings)
+    adjustment = adjustment_of(as_analysed(train, settings), splines=True)
+
+    def adjusted(part: Cohort) -> Cohort:
+        part = as_analysed(part, settings)
+        z = adjustment.columns(part)
+        return replace(part, z=z, z_names=tuple(f"term {j}" for j in range(z.shape[1])))
+
+    return adjusted
+
+
+def _predict(model: learners.Trained, fit: Fit, train: Cohort, test: Cohort) -> Prediction:
+    return shown.predicted(train, model.linear([fit], train)[:, 0], test, model.linear([fit], test)[:, 0])
+
+
+def _by_factors(tests: Sequence[Cohort], by_count: dict[str, list[list[shown.Counted]]]) -> pd.DataFrame:
+    judge, rows = judge_of(tests[0].family)(pool(tests)), []
+    for name, folds in by_count.items():
+        before = -1.0
+        for most, models in zip(COUNTS, zip(*folds, strict=True), strict=True):
+            if (size := float(np.mean([count for count, _ in models]))) > before:
+                eta, before = np.concatenate([prediction.eta for _, prediction in models]), size
+                value = judge.criterion(judge.headline, eta)(judge.weight)
+                rows.append((name, most, size, CRITERIA[judge.headline], value))
+    return pd.DataFrame(rows, columns=["model", "most_factors", "factors", "measure", "value"])
+
+
+def _scheme(settings: Settings, as_shown: bool, is_single: bool, tunes: bool) -> str:
+    if not as_shown:
+        return (
+            "one split: 60% of the patients to fit, 20% to tune, and, after a refit on both, 20% to test"
+            if is_single
+            else "5-fold cross-validation, with tuning by a further one inside each training set"
+        )
+    repeated = "the factors refitted" if settings.pattern else "the whole analysis repeated"
+    design = (
+        f"one split, with {repeated} in 80% of the patients and tested in the others"
+        if is_single
+        else f"5-fold cross-validation, with {repeated} in each training set"
     )
-    settings = {name: "; ".join(parts) for name, parts in chosen.items()}
-    return evaluate(y, predictions, cohort.family, cluster, scheme, seed, settings)
+    return design + "; the rivals were tuned without the test patients" * tunes
 
 
-def evaluate(
-    y: Floats,
-    predictions: Mapping[str, Floats],
-    family: FamilyName,
-    cluster: np.ndarray,
-    scheme: str,
-    seed: int = 0,
-    settings: Mapping[str, str] | None = None,
-) -> Validation:
-    """Intervals come from resampling the clusters, the same resamples for every model."""
-    rankings = {name: Ranking(y, values) for name, values in predictions.items() if family == "binomial"}
-
-    def measure(weight: Floats) -> list[dict[str, float]]:
-        if rankings:
-            return [ranking.measures(weight) for ranking in rankings.values()]
-        return [
-            {"MSE": float(np.average((values - y) ** 2, weights=weight))} for values in predictions.values()
-        ]
-
-    rng, cluster = np.random.default_rng(seed), pd.factorize(cluster)[0]
-    size, whole, draws = cluster.max() + 1, measure(np.ones(len(y))), []
-    for _ in range(_RESAMPLES):
-        weight = np.bincount(rng.integers(size, size=size), minlength=size)[cluster].astype(float)
-        if np.ptp(y[weight > 0]):
-            draws.append([list(values.values()) for values in measure(weight)])
-    resampled, rows = np.array(draws), []
-    for i, name in enumerate(predictions):
-        for j, (what, value) in enumerate(whole[i].items()):
-            own, paired = resampled[:, i, j], resampled[:, 0, j] - resampled[:, i, j]
-            difference = (
-                (whole[0][what] - value, *np.quantile(paired, [0.025, 0.975])) if i else (np.nan,) * 3
-            )
-            rows.append((name, what, value, *np.quantile(own, [0.025, 0.975]), *difference))
-    columns = ["model", "measure", "value", "low", "high", "difference", "difference_low", "difference_high"]
-    curves = {name: _curves(ranking) for name, ranking in rankings.items()}
-    calibration = {name: _calibration(y, values) for name, values in predictions.items()}
-    return Validation(
-        family, scheme, len(y), pd.DataFrame(rows, columns=columns), curves, calibration, settings or {}
-    )
+def _notes(settings: Settings, as_shown: bool) -> list[str]:
+    is_edited = any(edit.action != "rename" for edit in settings.edits)
+    sentences = {
+        "The figures are those of the penalised fit with α and λ tuned in each fold, and not of the pattern "
+        "that is shown.": not as_shown,
+        "The edits were made with sight of all the data, the test patients included. Each fold applies them "
+        "as they stand, so the figures may flatter the edited model.": is_edited,
+        "The factors were given, so each fold refits them and searches for none. If they were chosen with "
+        "sight of these data, the figures flatter them.": bool(settings.pattern),
+        "Class weights are on, so the penalised models' predicted risks are too high by design.": bool(
+            settings.options.class_weights
+        ),
+    }
+    return [sentence for sentence, applies in sentences.items() if applies]
 
 
 def _named(progress: Progress, phrase: str) -> Progress:
     return lambda share, _: progress(share, phrase)
-
-
-def _curves(ranking: Ranking) -> pd.DataFrame:
-    """On a fixed grid, so that no single patient shows."""
-    true, false = ranking.counts()
-    found = np.maximum(_CURVE, _CURVE[1]) * true[-1]
-    precision = found / (found + np.interp(found - 1e-9, true, false))
-    sensitivity = np.interp(_CURVE * false[-1], false, true) / true[-1]
-    return pd.DataFrame({"grid": _CURVE, "sensitivity": sensitivity, "precision": precision})
-
-
-def _calibration(y: Floats, predicted: Floats) -> pd.DataFrame:
-    tenth = np.searchsorted(np.quantile(predicted, np.linspace(0.1, 0.9, 9)), predicted)
-    by_tenth = pd.DataFrame({"predicted": predicted, "observed": y}).groupby(tenth)
-    return by_tenth.mean().assign(n=by_tenth.size()).reset_index(drop=True)

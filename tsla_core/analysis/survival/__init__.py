@@ -1,0 +1,1 @@
+"""What a Cox model shows beyond its hazard ratios: curves, checks and absolute risks."""
