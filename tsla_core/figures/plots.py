@@ -7,6 +7,9 @@ import plotly.graph_objects as go
 
 from tsla_core.arrays import Floats
 from tsla_core.figures.interactive import base_layout, plain
+from tsla_core.figures.options import Size
+from tsla_core.figures.pages import Page, paper_of
+from tsla_core.figures.printed import image
 from tsla_core.figures.scene import (
     FONT,
     LIGHT,
@@ -125,7 +128,13 @@ def plot_figure(plot: Plot, theme: Theme = LIGHT) -> go.Figure:
     return figure.update_layout(showlegend=len(plot.series) > 1, hovermode="x", margin=margin)
 
 
-def plot_scene(plot: Plot, width: float = 760, grey: bool = False) -> Scene:
+def plot_image(plot: Plot, kind: str, size: Size = "89mm", dpi: int = 600, grey: bool = False) -> bytes:
+    """`kind` is "pdf", "svg", "png" or "tiff"."""
+    paper = paper_of(size)
+    return image(Page(paper, (plot_scene(plot, paper.width, grey),)), kind, dpi, grey)
+
+
+def plot_scene(plot: Plot, width: float, grey: bool = False) -> Scene:
     """With the title and the notes."""
     theme, scene = LIGHT, Scene(LIGHT, title=plot.title, width=width)
     left, right, y = 100 if plot.counts_title else 56, width - 28, 0.0
@@ -147,7 +156,7 @@ def plot_scene(plot: Plot, width: float = 760, grey: bool = False) -> Scene:
     y += 6
     write(plot.y.title, SMALL_FONT, theme.muted)
     top = y + 18
-    bottom = top + min(0.5 * width, 340)
+    bottom = top + min(0.55 * width, 340)
 
     def at(xs: Floats, ys: Floats) -> tuple[tuple[float, float], ...]:
         across = np.interp(xs, [plot.x.low, plot.x.high], [left, right])

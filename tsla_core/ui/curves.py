@@ -9,8 +9,7 @@ from tsla_core.analysis.result import Result
 from tsla_core.analysis.survival.checks import Checks, check_model
 from tsla_core.exports.bundle import Bundle
 from tsla_core.figures import curves, wording
-from tsla_core.figures.plots import Plot, plot_figure, plot_scene
-from tsla_core.figures.printed import tree_image
+from tsla_core.figures.plots import Plot, plot_figure, plot_image
 from tsla_core.ui import session, text, widgets
 from tsla_core.ui.workspace import Workspace
 
@@ -65,10 +64,6 @@ def _show_plot(plot: Plot, result: Result) -> None:
     text.caption(" ".join(note for note in plot.notes if note not in on_the_page))
     with st.container(horizontal=True):
         for kind in ("pdf", "svg", "png"):
-            make = partial(_printed, plot, kind)
+            make = partial(plot_image, plot, kind)
             name, key = f"{plot.name}.{kind}", f"{plot.title} {kind}"
             widgets.download(f"↓ {kind.upper()}", name, make, key=key, type="tertiary")
-
-
-def _printed(plot: Plot, kind: str) -> bytes:
-    return tree_image(plot_scene(plot), kind)
