@@ -136,7 +136,10 @@ def test_the_flow_counts_patients_where_the_table_has_a_row_a_visit():
         for p, age in zip("abc", ("50", "60", ""), strict=True)
         for code, day in (("I10", "2019-01-01"), ("C61" if p == "a" else "E11", "2020-01-01"))
     ]
-    table, roles = "\n".join(["id,age,code,date", *rows]), {"id": "id", "outcome": None, "covariates": ("age",)}
+    table, roles = (
+        "\n".join(["id,age,code,date", *rows]),
+        {"id": "id", "outcome": None, "covariates": ("age",)},
+    )
     for event in (None, "anytime"):
         design = StudyDesign("date", outcome_codes=("C61",), event=event)
         flow = dict(load(table, design=design, missing_covariates="drop", **roles).audit.flow)

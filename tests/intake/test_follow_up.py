@@ -194,5 +194,7 @@ def test_labels_that_only_some_values_have_are_shown_and_heeded():
     with pytest.raises(NeedsChoice, match="0 = Dead"):
         load_cohort(Source(table, roles))
     intake = load_cohort(Source(table, replace(roles, positive="dead")))
-    assert intake.cohort.y.tolist() == (1 - TABLE["died"]).tolist() and "h: North vs 0" in intake.cohort.z_names
+    assert (
+        intake.cohort.y.tolist() == (1 - TABLE["died"]).tolist() and "h: North vs 0" in intake.cohort.z_names
+    )
     assert any("99 = Unknown" in warning for warning in intake.audit.warnings)

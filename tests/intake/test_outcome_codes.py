@@ -28,7 +28,7 @@ def cases(codes, wanted, **choices):
         ("G45 I67", ["9:435.9"], ["9:401.9"]),  # each target lies in one of the two
         ("410", ["9:410.71", "I21.4"], ["9:411.1", "I20.0"]),
         ("ICD9:410", ["9:410.71"], ["I21.4"]),
-        ("E950-E959", ["9:E950.0", "X78.9XXA", "T39.012A"], ["T39.011A"]),
+        ("E950-E959", ["9:E950.0", "X78.9XXA", "T39.012A", "T14.91XA"], ["T39.011A"]),
         *((spelling, ["C61", "9:185"], ["C60.9"]) for spelling in ("C61X", "c61", "C61-", "DC61", "C61.X")),
     ],
 )
@@ -47,7 +47,7 @@ def test_outcome_codes_match_in_either_version_and_any_spelling(wanted, right, w
     ],
 )
 def test_a_doubtful_code_is_named_with_its_count_and_the_user_decides(wanted, sure, doubtful):
-    codes = [sure, f"9:{doubtful}", "9:E880.9"]
+    codes = [sure, f"9:{doubtful}", "9:E880.9", "9:959.9"]
     with pytest.raises(NeedsChoice, match=rf"ICD-9 {doubtful} [^;]*\(1 patient\)\. To"):
         cases(codes, wanted)
     assert cases(codes, wanted, doubtful_codes="ignore") == codes[:1]

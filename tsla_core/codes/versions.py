@@ -25,24 +25,31 @@ class Crossing:
 
     def verdict(self, code: str) -> Verdict:
         """Yes if each way of translating it has a named code, and perhaps if anything links it to one."""
+        code = _as_mapped(self.key, code)
         targets = _MAPS[self.key]().get(code, ())
         if not targets:
             return "perhaps" if _block(self.key, code) in self._blocks else "no"
-        if not any(map(self._holds, targets)):
+        if not any(map(self._touches, targets)):
             return "perhaps" if code in self._reached else "no"
         scenarios = _combinations(self.key).get(code) or [[targets]]
         is_sure = all(any(all(map(self._holds, choices)) for choices in lists) for lists in scenarios)
         return "yes" if is_sure else "perhaps"
 
+    def _touches(self, code: str) -> bool:
+        """A named code may be a part of one that has been divided since the GEM was made."""
+        return self._holds(code) or any(term.low.startswith(code) for term in self.terms)
+
     @cached_property
     def _reached(self) -> set[str]:
-        """What the named codes are translated to, apart from the companions in a combination."""
-        other, reached = OTHER[self.key], set[str]()
-        for code, targets in _MAPS[other]().items():
-            if code not in _prefixes(other) and self._holds(code):
-                own = _MAPS[self.key]()
-                is_combined = code in _combinations(other)
-                reached |= {target for target in targets if not (is_combined and target in own)}
+        """What the named codes are translated to. Of a combination, a part that has a meaning of its own
+        is left out: a suicide attempt is "injury" with "suicide", and only the second tells of it."""
+        other = OTHER[self.key]
+        targets, combined = _MAPS[other](), _combinations(other)
+        named = {code for code in targets.keys() - _prefixes(other) if self._touches(code)}
+        unnamed = targets.keys() - _prefixes(other) - named - combined.keys()
+        alone, reached = {target for code in unnamed for target in targets[code]}, set[str]()
+        for code in named:
+            reached |= (code in combined and set(targets[code]) - alone) or set(targets[code])
         return reached
 
     @cached_property
@@ -53,6 +60,12 @@ class Crossing:
             code for code in own if code not in _prefixes(self.key) and all(map(self._holds, own[code]))
         }
         return {_block(self.key, code) for code in linked | self._reached} - {""}
+
+
+def _as_mapped(key: str, code: str) -> str:
+    """The code, or the one from which it has been divided since the GEM was made."""
+    mapped = (code[:end] for end in range(len(code), 2, -1) if code[:end] in _MAPS[key]())
+    return next((start for start in mapped if start == code or start not in _prefixes(key)), code)
 
 
 def _block(key: str, code: str) -> str:

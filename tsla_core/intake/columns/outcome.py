@@ -113,12 +113,14 @@ def read_outcome(
     if positive is None:
         cases = [value for value in tally if _key(value) in _CASE]
         is_open = len(cases) == len(tally) > is_followed or (is_followed and _CENSORING.search(name))
-        denied = any(_key(labels.get(value, "")) in (_CONTROL if value in cases else _CASE) for value in tally)
+        denied = any(
+            _key(labels.get(value, "")) in (_CONTROL if value in cases else _CASE) for value in tally
+        )
         if not is_yes_or_no or is_open or denied or not cases:
             other = ", or read it as a continuous outcome" * (numeric and len(tally) > 2 and not is_followed)
             raise NeedsChoice(
-                f"Column '{name}' has {counted(len(tally), 'value')} ({some(shown.values(), 8)}). Choose the one that "
-                f"marks {'an event' if is_followed else 'a case'}{other}.",
+                f"Column '{name}' has {counted(len(tally), 'value')} ({some(shown.values(), 8)}). "
+                f"Choose the one that marks {'an event' if is_followed else 'a case'}{other}.",
                 "positive",
                 {value: f"{shown[value]} ({count:,} rows)" for value, count in list(tally.items())[:30]},
             )
