@@ -5,7 +5,7 @@ from functools import partial
 import streamlit as st
 
 from tsla_core.errors import NeedsChoice
-from tsla_core.ui import audit, design, in_play, roles, session, text, uploads, widgets
+from tsla_core.ui import audit, design, follow_up, in_play, roles, session, text, uploads, widgets
 from tsla_core.ui.navigation import enter, go
 
 FILES = {
@@ -47,7 +47,10 @@ uploads.show_carried(ws)
 with st.expander("The first rows"):
     for table in filter(None, (source.patients, source.codes)):
         widgets.table(table.preview())
-roles.show_roles(ws, source)
+show_follow_up, is_seen = partial(follow_up.show_follow_up, ws, source), follow_up.is_seen(ws, source)
+roles.show_roles(ws, source, None if is_seen else show_follow_up)
+if is_seen:
+    show_follow_up()
 design.show_design(ws, source)
 
 st.subheader("3. Check")

@@ -4,8 +4,9 @@ from hypothesis import strategies as st
 
 from tsla_core.codes import reading
 from tsla_core.codes.catalogues import catalogue
+from tsla_core.codes.cells import split_cell
 from tsla_core.codes.reading import Cells, read_standard
-from tsla_core.codes.spelling import spell, split_cell
+from tsla_core.codes.spelling import spell
 from tsla_core.codes.systems import system, to_icd10cm
 from tsla_core.errors import InputError, NeedsChoice
 
@@ -155,7 +156,9 @@ def test_every_spelling_of_an_official_code_is_that_code(key, place, dotted, low
 @settings(derandomize=True, max_examples=400, deadline=None)
 @given(st.text("AEVXFI0139.,-;* †٣", max_size=12), st.sampled_from(["icd10cm", "icd10", "icd9cm", "atc"]))
 def test_any_cell_is_read_or_reported(cell, key):
-    result = read(cell, "I10", "0389", "N05", key=key)
+    result = read_standard(
+        [Cells("dx", dict.fromkeys((cell, "I10", "0389", "N05"), 1))], key, True, False, ()
+    )
     assert all(code in result.hierarchy.index for code in result.codes[0][cell])
     assert (
         result.codes[0][cell]

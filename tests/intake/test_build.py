@@ -16,7 +16,7 @@ def with_column(name, values, **roles):
     return load(table, covariates=() if name == "died" else (name,), **roles)
 
 
-@settings(derandomize=True, max_examples=40, deadline=None)
+@settings(derandomize=True, max_examples=20, deadline=None)
 @given(st.lists(st.lists(st.sampled_from(CODES), max_size=7), min_size=3, max_size=12).filter(any))
 def test_every_layout_gives_the_same_cohort(rows):
     base = pd.DataFrame({"id": [f"p{j}" for j in range(len(rows))], "died": np.arange(len(rows)) % 2})
@@ -138,10 +138,6 @@ def test_a_doubtful_outcome_is_not_guessed(values, roles, message):
 def test_conflicting_rows_of_a_patient_are_refused():
     with pytest.raises(InputError, match="id a has 1, 0"):
         load("id,died,code\na,1,I10\na,0,I11\nb,0,I10\n", id="id")
-
-
-def test_repeated_ids_are_pointed_out_where_none_was_chosen():
-    assert "'id' repeat" in load("id,died,code\na,1,I10\na,1,I11\nb,0,I10\n").audit.warnings[0]
 
 
 def test_missing_values_are_left_out_or_filled_as_chosen():

@@ -1,11 +1,11 @@
 """Which system a column is written in, and whether a spreadsheet has damaged it."""
 
 import re
-from collections import Counter
 from collections.abc import Collection, Mapping
 
+from tsla_core.codes.catalogues import icd9_procedures
 from tsla_core.codes.spelling import spell
-from tsla_core.codes.systems import system
+from tsla_core.codes.systems import is_national, system
 from tsla_core.errors import some
 
 _AS_DECIMAL = re.compile(r"(\d+)\.0")
@@ -33,23 +33,43 @@ def families(token: str) -> list[str]:
     return found
 
 
-def votes(tokens: Mapping[str, int]) -> Counter[str]:
-    """For each family, the entries that can belong to no other."""
-    tally: Counter[str] = Counter()
-    for token, count in tokens.items():
-        if len(found := families(token)) == 1:
-            tally[found[0]] += count
-    return tally
+def is_listed(token: str) -> bool:
+    """Is it in a catalogue, or a national subcode of the WHO's? That asks more than `families`."""
+    nine = spell(re.sub(r"(?<=\d{4})\.0$", "", token), "icd9cm", dotted="." in token)
+    if nine and (system("icd9cm").is_known(nine) or with_zeros(token)):
+        return True
+    ten = spell(token, "icd10cm")
+    return bool(ten and (system("icd10cm").is_known(ten) or is_national(ten))) or "atc" in families(token)
 
 
 def icd10_edition(tokens: Collection[str]) -> str:
-    """ICD-10-CM, unless the WHO's edition knows more of these codes."""
+    """ICD-10-CM, unless the codes fit the WHO's edition better, with or without national subcodes."""
+    lead, american, who = 0.0, system("icd10cm"), system("icd10")
+    for code in filter(None, (spell(token, "icd10cm") for token in tokens)):
+        if not american.is_known(code):
+            lead += is_national(code)
+        elif not who.is_known(code):  # many a national subcode is in ICD-10-CM too, with another meaning
+            lead -= 0.3 if is_national(code) else 1
+    return "icd10" if lead > 0 else "icd10cm"
 
-    def unknown(key: str) -> int:
-        return sum(not system(key).is_known(code) for token in tokens if (code := spell(token, key)))
 
-    strange = unknown("icd10cm")
-    return "icd10" if strange and unknown("icd10") < strange else "icd10cm"
+def described(token: str) -> str:
+    """The token with what it would mean: "G20 (Parkinson's disease)"."""
+    keys = families(token)
+    for key in [*keys, *["icd10"] * ("icd10cm" in keys)]:
+        if text := system(key).describe(spell(token, key, "." in token) or ""):
+            text = text.partition(" (subcode")[0]
+            return f"{token} ({text if len(text) <= 50 else text[:49] + '…'})"
+    return token
+
+
+def procedures_among(tokens: Collection[str]) -> set[str]:
+    """Among dotted ICD-9 diagnoses, 45.13 is a procedure, unless the diagnoses have lost their zeros."""
+    short = {token for token in tokens if re.fullmatch(r"\d\d\.\d\d?", token)}
+    listed = {token for token in short if token.replace(".", "") in icd9_procedures()}
+    no_diagnoses = {token for token in listed if not system("icd9cm").is_known("0" + token.replace(".", ""))}
+    has_zeros = any(re.match(r"0\d\d(\.|$)", token) for token in tokens)
+    return listed if has_zeros or len(no_diagnoses) > 0.3 * len(short) else set()
 
 
 def undo_decimals(tokens: Collection[str]) -> dict[str, str]:

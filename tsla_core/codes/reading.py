@@ -1,151 +1,235 @@
 """From the distinct cells of code columns to nodes of one hierarchy, with a record of every change."""
 
 import re
-from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from tsla_core.codes import detection
+from tsla_core.codes.cells import Token, read_cell
+from tsla_core.codes.choosing import PAIRED, Cells, choose_systems, refuse_other_systems, twins
 from tsla_core.codes.editions import editions
 from tsla_core.codes.hierarchy import ROOT, Hierarchy, from_parents
-from tsla_core.codes.spelling import is_no_code, spell, split_cell, tidy_text
-from tsla_core.codes.systems import NAMES, system, to_icd10cm
+from tsla_core.codes.marks import Marked, read_marks
+from tsla_core.codes.others import VOLUME_3, other_form
+from tsla_core.codes.spelling import is_no_code, loosely, spell
+from tsla_core.codes.systems import NAMES, is_national, system, to_icd10cm, to_who
 from tsla_core.errors import InputError, NeedsChoice, counted, some
 
 REPAIRED, IGNORED, EMPTY = "repaired", "ignored: not a code", "ignored: means no code"
 UNKNOWN, CONVERTED = "kept: not in the current code set", "converted to ICD-10-CM"
 UNCONVERTED, UNPLACED = "kept as ICD-9-CM: no ICD-10-CM equivalent", "not in the tree"
-OUT_OF_PLAY = "out of play"
-DOUBTFUL = "doubtful: may have lost leading zeros"
+OUT_OF_PLAY, IN_PROSE = "out of play", "ignored: part of a description"
+TWIN, EITHER = "ignored: the cell has it in ICD-10 too", "ignored: valid in both ICD versions"
+DOUBTFUL, NATIONAL = "doubtful: may have lost leading zeros", "kept: a national subcode"
+# These three go on with the mark, the row's type or the system's name.
+MARKED, MARKED_ROW = "ignored: marked ", "ignored: in a row of type "
+FOREIGN = "ignored: a code of another system, "
 
 Changes = Counter[tuple[str, str, str]]
 """How often each (as written, as read, what was done) occurs."""
 
 _PREFIX = {"icd10cm": "", "icd10": "", "icd9cm": "ICD9:", "atc": "ATC:"}
-_MIXED = 0.03  # the share of another system's codes at which a column counts as mixed
-
-
-@dataclass(frozen=True)
-class Cells:
-    """The distinct cells of one column, or of its rows with one ICD version, and how often each occurs."""
-
-    name: str
-    counts: Mapping[str, int]
-    version: str | None = None  # "9" or "10"
 
 
 @dataclass
 class ReadCodes:
     hierarchy: Hierarchy
-    codes: list[dict[str, list[str]]]  # for each Cells: the nodes that each cell names
-    system: str  # a key of systems.NAMES, "custom" or "mixed"
+    codes: list[dict[str, list[str]]]  # for each Cells: the nodes that each cell names; may be shared
+    system: str  # a choice of Roles.system, "custom" or "mixed"
     summary: str
     changes: Changes = field(default_factory=Counter)
     warnings: list[str] = field(default_factory=list)
     originals: list[dict[str, list[tuple[str, str]]]] | None = None  # like `codes`: (system, code) as given
     editions: tuple[str, ...] = ()
+    notes: list[str] = field(default_factory=list)
 
 
-def read_standard(columns: Sequence[Cells], key: str, convert: bool, restore_zeros: bool) -> ReadCodes:
-    """`key` may be "auto". Beside ICD-10, ICD-9 codes are converted or kept as a branch of their own."""
-    tokens = {cell: split_cell(cell) for cell in {cell for column in columns for cell in column.counts}}
-    tallies: list[Counter[str]] = [Counter() for _ in columns]
-    for column, tally in zip(columns, tallies, strict=True):
-        for cell, count in column.counts.items():
-            for token in tokens[cell]:
-                tally[token] += count
-    keys = _choose_systems(columns, tallies, key)
-    versions = {column.version for column in columns} - {None}
-    versioned = "10" in versions or bool(versions and key in ("icd10cm", "icd10"))  # ICD-9 alone stays ICD-9
-    several = versioned or len(set(keys)) > 1
-    convert = convert and (versioned or {"icd9cm", "icd10cm"} <= set(keys))
-    branches = several and not (convert and "atc" not in keys)
+@dataclass(frozen=True)
+class _Fate:
+    """What becomes of a token: its system and code as given, its node, and what is worth reporting."""
 
-    places: dict[tuple[str, str], tuple[str, str, str] | None] = {}
-    changes, warnings = Changes(), list[str]()
-    given: dict[tuple[str, str], tuple[str, str]] = {}
-    for used in dict.fromkeys(keys):
-        pooled = sum((t for t, k in zip(tallies, keys, strict=True) if k == used), Counter[str]())
-        spelled = _spell_icd9(pooled, restore_zeros, changes, warnings) if used == "icd9cm" else {}
-        for token in pooled:
-            code = spelled[token] if used == "icd9cm" else spell(token, used)
-            places[used, token] = None if code is None else _place(used, code, convert)
-            given[used, token] = used, code or ""
+    action: str
+    given: tuple[str, str] = ("", "")
+    place: tuple[str, str] = ("", "")
+    node: str = ""
 
-    def name(used: str, code: str) -> str:
-        return (_PREFIX[used] if several else "") + system(used).dotted(code)
 
-    codes: list[dict[str, list[str]]] = []
-    for column, used in zip(columns, keys, strict=True):
-        codes.append({})
-        for cell, count in column.counts.items():
-            names = codes[-1][cell] = []
-            if cell and not tokens[cell]:
+def read_standard(
+    columns: Sequence[Cells],
+    key: str,
+    convert: bool,
+    restore_zeros: bool,
+    keep_marks: Sequence[str] | None = None,
+) -> ReadCodes:
+    """`key` may be "auto" or "both". Beside ICD-10, ICD-9 is converted or kept as a branch of its own."""
+    changes, warnings = Changes(), refuse_other_systems(columns, key)
+    tokens = {
+        cell: read_cell(cell) for cell in dict.fromkeys(cell for part in columns for cell in part.counts)
+    }
+    pooled: Counter[str] = Counter()
+    for column in columns:
+        pooled.update(column.counts)
+    marks = read_marks(_tally(pooled, tokens))
+    choice = choose_systems(columns, tokens, marks, key)
+    used = choice.used
+    several = choice.is_versioned or len(used) > 1
+    convert = convert and (choice.is_versioned or {"icd9cm", choice.ten} <= set(used))
+    branches = several and not (convert and "atc" not in used)
+
+    by_system: dict[str, Counter[Token]] = defaultdict(Counter)
+    for way, cells in choice.counts.items():
+        for token, count in _tally(cells, tokens).items():
+            by_system[choice.systems[way][token]][token] += count
+    if keep_marks is None:
+        _ask_about_marks([(marks.of[t], t, n) for k in used if k != "atc" for t, n in by_system[k].items()])
+    kept = {mark.casefold() for mark in keep_marks or ()}
+    fates: dict[tuple[str, Token], _Fate] = {}
+    for name, tally in by_system.items():
+        if name not in NAMES:
+            fates |= {
+                (name, t): _Fate(IN_PROSE if t.in_prose else FOREIGN + name if name else EITHER)
+                for t in tally
+            }
+            continue
+        texts: Counter[str] = Counter()
+        for token, count in tally.items():
+            texts[marks.of[token].text] += count
+        spelled = _spell_icd9(texts, restore_zeros, changes, warnings) if name == "icd9cm" else {}
+        procedures = detection.procedures_among(texts) if name == "icd9cm" else set()
+        for token in tally:
+            marked = marks.of[token]
+            code = spelled[marked.text] if name == "icd9cm" else spell(marked.text, name)
+            if marked.text in procedures:
+                fate = _Fate(FOREIGN + VOLUME_3)
+            elif code is None:
+                fate = _Fate(FOREIGN + other if (other := other_form(token.text)) else IGNORED)
+            elif marked.mark and name != "atc" and marked.mark.casefold() not in kept:
+                fate = _Fate(MARKED + _explained(marked))
+            else:
+                fate = _place(name, code, choice.ten if convert else "", several)
+            fates[name, token] = fate
+
+    codes: dict[str, dict[str, list[str]]] = {way: {} for way in choice.counts}
+    originals: dict[str, dict[str, list[tuple[str, str]]]] = {way: {} for way in choice.counts}
+    found: set[tuple[str, str]] = set()
+    for way, systems in choice.systems.items():
+        for cell, count in choice.counts[way].items():
+            outcomes = [fates[systems[token], token] for token in tokens[cell]]
+            if way == PAIRED:
+                repeats = twins([fate.given for fate in outcomes])
+                outcomes = [_Fate(TWIN) if fate.given in repeats else fate for fate in outcomes]
+            if cell and not outcomes:
                 changes[cell, "", EMPTY] += count
-            for token in tokens[cell]:
-                written = cell if len(tokens[cell]) == 1 else token
-                if (place := places[used, token]) is None:
-                    changes[written, "", IGNORED] += count
-                    continue
-                names.append(name(*place[:2]))
-                plain = written in (place[1], system(used).dotted(place[1]))
-                if action := place[2] or ("" if plain else REPAIRED):
-                    changes[written, names[-1], action] += count
+            for token, fate in zip(tokens[cell], outcomes, strict=True):
+                written = cell if len(outcomes) == 1 else f"{token.text} {token.mark}".strip()
+                if fate.action or (written != fate.place[1] and written != fate.node.rpartition(":")[2]):
+                    changes[written, fate.node, fate.action or REPAIRED] += count
+            placed = [fate for fate in outcomes if fate.node]
+            codes[way][cell], originals[way][cell] = [f.node for f in placed], [f.given for f in placed]
+            found.update(fate.place for fate in placed)
+    if fates and not found:
+        reasons = some(dict.fromkeys(fate.action.partition(": ")[2] for fate in fates.values()), 3)
+        raise InputError(
+            f"No {NAMES[used[0]] if used else 'ICD or ATC'} code was found. The code columns hold "
+            f"{some(token.text for _, token in fates)} ({reasons})."
+        )
 
-    found = {place[:2] for place in places.values() if place}
-    if places and not found:
-        examples = some(token for _, token in places)
-        raise InputError(f"No {NAMES[keys[0]]} code was found. The code columns hold {examples}.")
-    parent, description, categories = {}, {ROOT: "All codes"}, set()
-    for used, code in sorted(found, key=_official_order):
-        above, rules = ROOT, system(used)
-        if branches or (several and used == "icd9cm"):
-            above, parent[NAMES[used]] = NAMES[used], ROOT
-            description[above] = f"{above} codes" if branches else "Codes with no ICD-10-CM equivalent"
-        for step in rules.path(code):
-            if (node := name(used, step)) not in parent:
-                parent[node], description[node] = above, rules.describe(step)
-            above = node
-        categories.add(name(used, rules.category(code)) if "-" not in code else "")
-    hierarchy = from_parents(parent, description, ROOT, frozenset(categories))
-    summary = " and ".join(NAMES[used] for used in dict.fromkeys(keys))
-    if several and set(keys) & {"icd9cm", "atc"}:
-        summary += ", with ICD-9 converted to ICD-10-CM" if convert else ", as separate branches"
-    tens = [used for used in keys if used.startswith("icd10")]
-    overall = (tens or ["icd10cm"])[0] if versioned else "mixed" if several else keys[0]
-    originals = [
-        {
-            cell: [given[used, token] for token in tokens[cell] if places[used, token]]
-            for cell in column.counts
-        }
-        for column, used in zip(columns, keys, strict=True)
-    ]
+    summary = " and ".join(NAMES[name] for name in used)
+    if several and convert and "icd9cm" in used:
+        summary += f", with ICD-9 converted to {NAMES[choice.ten]}"
+    elif several and set(used) & {"icd9cm", "atc"}:
+        summary += ", as separate branches"
+    overall = choice.ten if choice.is_versioned else used[0] if len(used) == 1 else "mixed"
     return ReadCodes(
-        hierarchy,
-        codes,
-        overall,
+        _grow(found, several, branches),
+        [codes[way] for way in choice.ways],
+        "both" if key == "both" else overall,
         summary,
         changes,
         warnings,
-        originals,
-        editions([*keys, *(["icd10cm", "gem"] if convert and "icd9cm" in keys else [])]),
+        [originals[way] for way in choice.ways],
+        editions([*used, *([choice.ten, "gem"] if convert and "icd9cm" in used else [])]),
+        marks.notes if choice.ten in used else [],
     )
 
 
-def _official_order(place: tuple[str, str]) -> tuple[str, int, str]:
-    rules = system(place[0])
-    ranks = [rules.rank[step] for step in rules.path(place[1]) if step in rules.rank]
-    return place[0], ranks[-1] if ranks else len(rules.rank), place[1]
+def _tally(cells: Mapping[str, int], tokens: Mapping[str, list[Token]]) -> dict[Token, int]:
+    tally: dict[Token, int] = {}
+    for cell, count in cells.items():
+        for token in tokens[cell]:
+            tally[token] = tally.get(token, 0) + count
+    return tally
 
 
-def _place(key: str, code: str, convert: bool) -> tuple[str, str, str]:
-    """The system and code under which a code enters the tree, and what is worth reporting about that."""
-    if key == "icd9cm" and convert:
+def _explained(marked: Marked) -> str:
+    if marked.mark == marked.meaning:
+        return marked.mark
+    return f"{marked.mark} ({marked.meaning or 'meaning unknown'})"
+
+
+def _ask_about_marks(marked: Iterable[tuple[Marked, Token, int]]) -> None:
+    doubts = sorted(
+        (row for row in marked if row[0].mark and not row[0].meaning and detection.families(row[0].text)),
+        key=lambda row: -row[2],
+    )
+    if not doubts:
+        return
+    letters = list(dict.fromkeys(mark.mark for mark, _, _ in doubts))
+    examples = "; ".join(
+        f"{token.text}{' ' * bool(token.mark)}{token.mark}, after "
+        + detection.described(token.text if token.mark else token.text.removesuffix(mark.mark).rstrip(".-"))
+        for mark, token, _ in doubts[:3]
+    )
+    choices = {"none": "leave those entries out", ",".join(letters): "count them as the diagnosis"}
+    choices |= {letter: f"count only those with {letter}" for letter in letters if 1 < len(letters) <= 5}
+    raise NeedsChoice(
+        f"Codes end in a letter that is no part of them ({some(letters)}; "
+        f"{counted(sum(count for *_, count in doubts), 'time')}): {examples}. Such a letter may be a "
+        "national subcode, or mean that the diagnosis was ruled out, suspected or prevented.",
+        "keep_marks",
+        choices,
+    )
+
+
+def _name(key: str, code: str, several: bool) -> str:
+    return (_PREFIX[key] if several else "") + system(key).dotted(code)
+
+
+def _place(key: str, code: str, convert_to: str, several: bool) -> _Fate:
+    place, action = (key, code), ""
+    if not system(key).is_known(code):
+        action = NATIONAL if key == "icd10" and is_national(code.rstrip("ABCDEFGHW")) else UNKNOWN
+    if key == "icd9cm" and convert_to:
         target = to_icd10cm(code)
-        return ("icd10cm", target, CONVERTED) if target else (key, code, UNCONVERTED)
-    return key, code, "" if system(key).is_known(code) else UNKNOWN
+        target = to_who(target) if target and convert_to == "icd10" else target
+        place, action = ((convert_to, target), CONVERTED) if target else (place, UNCONVERTED)
+    return _Fate(action, (key, code), place, _name(*place, several))
+
+
+def _grow(places: set[tuple[str, str]], several: bool, branches: bool) -> Hierarchy:
+    parent, description, categories = {}, {ROOT: "All codes"}, set()
+    nodes: dict[tuple[str, str], str] = {}
+    paths = {place: system(place[0]).path(place[1]) for place in places}
+    for key, code in sorted(places, key=lambda place: _official_order(*place, paths[place])):
+        above, rules = ROOT, system(key)
+        if branches or (several and key == "icd9cm"):
+            above, parent[NAMES[key]] = NAMES[key], ROOT
+            description[above] = f"{above} codes" if branches else "Codes with no ICD-10-CM equivalent"
+        for step in paths[key, code]:
+            if (node := nodes.get((key, step))) is None:
+                node = nodes[key, step] = _name(key, step, several)
+                parent[node], description[node] = above, rules.describe(step)
+            above = node
+        categories.add(_name(key, rules.category(code), several) if "-" not in code else "")
+    return from_parents(parent, description, ROOT, frozenset(categories))
+
+
+def _official_order(key: str, code: str, path: list[str]) -> tuple[str, int, str]:
+    rank = system(key).rank
+    return key, next((rank[step] for step in reversed(path) if step in rank), len(rank)), code
 
 
 def _spell_icd9(
@@ -179,56 +263,14 @@ def _spell_icd9(
     return spelled
 
 
-def _choose_systems(columns: Sequence[Cells], tallies: list[Counter[str]], key: str) -> list[str]:
-    if any(column.version for column in columns):
-        ten = key if key in ("icd10", "icd10cm") else "icd10cm"
-        return ["icd9cm" if column.version == "9" else ten for column in columns]
-    if key != "auto":
-        return [key] * len(columns)
-    pooled = sum(tallies, Counter[str]())
-    overall = detection.votes(pooled).most_common()
-    if not overall:
-        if not any(detection.families(token) for token in pooled):
-            raise InputError(
-                f"The code columns hold no ICD or ATC codes, but {some(pooled) or 'nothing'}. "
-                "Choose other columns, or give a tree of your own."
-            )
-        message = f"The codes ({some(pooled)}) are valid in more than one system. Choose theirs."
-        raise NeedsChoice(message, "system", NAMES)
-    keys = [overall[0][0]] * len(columns)
-    for place, (column, tally) in enumerate(zip(columns, tallies, strict=True) if len(overall) > 1 else ()):
-        ranked = detection.votes(tally).most_common()
-        if len(ranked) > 1 and ranked[1][1] > _MIXED * ranked[0][1]:
-            parts = [
-                f"{NAMES[family]} ({some((t for t in tally if detection.families(t) == [family]), 3)})"
-                for family, _ in ranked[:2]
-            ]
-            raise NeedsChoice(
-                f"'{column.name}' mixes {' and '.join(parts)}. Some V and E codes are valid in both ICD "
-                "versions, "
-                "so name the column that gives each row's version, or choose one system and ignore the rest.",
-                "system",
-                {family: NAMES[family] for family, _ in ranked},
-            )
-        if ranked and ranked[0][1] > 0.5 * tally.total():
-            keys[place] = ranked[0][0]
-    if "icd10cm" in keys and "icd9cm" not in keys:
-        tens = {
-            token for tally, used in zip(tallies, keys, strict=True) if used == "icd10cm" for token in tally
-        }
-        edition = detection.icd10_edition(tens)
-        keys = [edition if used == "icd10cm" else used for used in keys]
-    return keys
-
-
 def read_custom(columns: Sequence[Cells], tree: Hierarchy, unplaced: str | None) -> ReadCodes:
     """A code is looked up as written, and then without regard to case, dots and padding."""
     loose: dict[str, list[str]] = {}
     for code in tree.code:
-        loose.setdefault(_loose(code), []).append(code)
+        loose.setdefault(loosely(code), []).append(code)
 
     def find(text: str) -> str | None:
-        near = loose.get(key, []) if (key := _loose(text)) else []
+        near = loose.get(key, []) if (key := loosely(text)) else []
         return text if text in tree.index else near[0] if len(near) == 1 else None
 
     changes = Changes()
@@ -263,7 +305,3 @@ def read_custom(columns: Sequence[Cells], tree: Hierarchy, unplaced: str | None)
         parent=np.concatenate([tree.parent, np.zeros(len(lacking), np.int32)]),
     )
     return ReadCodes(tree, codes, "custom", "your own tree", +changes)
-
-
-def _loose(code: str) -> str:
-    return tidy_text(code).replace(".", "").rstrip("-†*+")

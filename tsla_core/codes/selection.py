@@ -31,8 +31,7 @@ def select(
     """
     nodes = np.array([hierarchy.index[code] for code in codes], np.int32)
     above = lineage(hierarchy.parent, nodes)
-    main = main_system(hierarchy)
-    places = [place_of(code, main) for code in codes]
+    main, places = main_system(hierarchy), list[tuple[str, str]]()
     masks = np.zeros((len(words), len(codes)), bool)
     if not len(codes):
         return masks
@@ -42,6 +41,8 @@ def select(
         named = _named_nodes(hierarchy, word)
         is_enough = named.any() and not (either_version and NAMES["icd9cm"] in hierarchy.index)
         terms = read_term(word, main)[:1] if main and not is_enough else []
+        if terms and not places:
+            places = [place_of(code, main) for code in codes]
         if alone:
             mask |= named[nodes]
             for term in terms:

@@ -24,6 +24,10 @@ class System:
         return {code[:-1] for code in self._catalogue.description if "-" not in code}
 
     @cached_property
+    def _endings(self) -> set[tuple[str, str]]:
+        return {(code[:3], last) for code, endings in self._catalogue.seventh.items() for last in endings}
+
+    @cached_property
     def rank(self) -> dict[str, int]:
         """The official order of chapters, blocks and categories."""
         return {name: place for place, name in enumerate(self._catalogue.parent)}
@@ -50,6 +54,10 @@ class System:
         """Is it in the code set, with nothing below it?"""
         return code in self._catalogue.description and code not in self._branches
 
+    def takes_ending(self, category: str, character: str) -> bool:
+        """Is this a seventh character anywhere in the category?"""
+        return (category, character) in self._endings
+
     def describe(self, code: str) -> str:
         known = self._catalogue.description
         if code == UNRECOGNISED:
@@ -61,7 +69,7 @@ class System:
             return ""
         if (ending := self._ending(code)) and stem == code[:6].rstrip("X"):
             return f"{known[stem]}, {ending}"
-        return f"{known[stem]} (subcode not in the current list)"
+        return f"{known[stem]} (subcode not in the {'WHO' if self.key == 'icd10' else 'current'} list)"
 
     def path(self, code: str) -> list[str]:
         """From the chapter down to the code. Below the category it follows the code's own characters."""
@@ -91,6 +99,21 @@ class System:
 @cache
 def system(key: str) -> System:
     return System(key)
+
+
+def is_national(code: str) -> bool:
+    """Is it in the WHO's ICD-10, or one of its codes with the digits that national editions add?"""
+    who, stem = system("icd10"), code[:4]
+    if not (added := code[3:].replace("X", "")).isdigit() or len(code) > 6:
+        return not added and who.is_known(code[:3])
+    is_filled = who.is_complete(code[:3]) and (stem[3] in "09X" or code[0] in "VWXY")
+    return is_filled or who.is_known(stem)
+
+
+def to_who(code: str) -> str | None:
+    """The WHO's code or block in which a code or block of ICD-10-CM lies."""
+    steps = [step for step in system("icd10cm").path(code) if system("icd10").is_known(step)]
+    return steps[-1] if steps else None
 
 
 def to_icd10cm(icd9: str) -> str | None:

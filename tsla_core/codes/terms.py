@@ -6,7 +6,8 @@ from fnmatch import fnmatchcase
 from functools import cache
 
 from tsla_core.codes.catalogues import catalogue, gem, gem_backwards
-from tsla_core.codes.spelling import spell, split_cell, split_prefix, tidy_text
+from tsla_core.codes.cells import split_cell
+from tsla_core.codes.spelling import spell, split_prefix, tidy_text
 from tsla_core.codes.systems import NAMES, system
 from tsla_core.errors import InputError
 

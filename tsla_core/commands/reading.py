@@ -6,7 +6,7 @@ from typing import Any
 
 from tsla_core.commands.console import show_progress
 from tsla_core.errors import InputError
-from tsla_core.intake.columns.proposal import propose_id, propose_person
+from tsla_core.intake.columns.keys import propose_person
 from tsla_core.intake.files.reading import FileOptions, read_table
 from tsla_core.intake.roles import Roles
 from tsla_core.intake.source import Source
@@ -26,8 +26,8 @@ def read_source(args: Namespace, saved: Analysis | None) -> Source:
     if getattr(args, "tree", None):
         source = replace(source, tree=_read(args.tree, args.tree_sheet, args.encoding, "tree_sheet"))
     roles = replace(source.roles, **given(args, Roles))
-    if saved is None and roles.person is None:
-        roles = replace(roles, person=propose_person(patients, roles.id or propose_id(patients, codes)))
+    if saved is None and roles.person is None and roles.id and patients.find(roles.id):
+        roles = replace(roles, person=propose_person(patients, roles.id))
     design, changes = source.design, given(args, StudyDesign)
     if design is None and set(changes) - {"seed"}:
         if "date" not in changes:

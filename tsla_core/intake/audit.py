@@ -83,7 +83,7 @@ def prevalence_by_category(cohort: Cohort) -> pd.DataFrame:
         }
     )
     if cohort.n_cases:
-        table["n_cases"] = np.bincount(has[np.flatnonzero(cohort.y == 1)].indices, minlength=len(nodes))
+        table["n_cases"] = np.bincount(has[np.flatnonzero(cohort.y > 0)].indices, minlength=len(nodes))
         table["in_cases"] = table["n_cases"] / cohort.n_cases
-        table["in_controls"] = (patients - table["n_cases"]) / (cohort.n - cohort.n_cases)
+        table["in_controls"] = (patients - table["n_cases"]) / max(cohort.n - cohort.n_cases, 1)
     return table[patients > 0].sort_values("n_patients", ascending=False, kind="stable", ignore_index=True)

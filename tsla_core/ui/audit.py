@@ -5,6 +5,7 @@ from functools import partial
 import streamlit as st
 
 from tsla_core.exports.sheets import csv_bytes
+from tsla_core.families import family_of
 from tsla_core.figures import wording
 from tsla_core.intake.audit import Audit, prevalence_by_category
 from tsla_core.intake.build import Intake
@@ -24,14 +25,20 @@ _CHANGES = {"written": "As written", "read_as": "Read as", "action": "What was d
 
 def show_counts(intake: Intake) -> None:
     cohort = intake.cohort
-    columns = st.columns(4)
-    columns[0].metric("Patients", f"{cohort.n:,}")
+    has_stays = cohort.n_people < cohort.n and cohort.matched_set is None
+    first, *columns = st.columns(4 + has_stays)
+    first.metric("Patients", f"{cohort.n_people:,}")
+    if has_stays:
+        columns.pop(0).metric("Stays", f"{cohort.n:,}")
     if cohort.n_cases is None:
-        columns[1].metric("Mean outcome", wording.number(float(cohort.y.mean())))
+        columns[0].metric("Mean outcome", wording.number(float(cohort.y.mean())))
     else:
-        columns[1].metric("Cases", f"{cohort.n_cases:,} ({cohort.n_cases / cohort.n:.1%})")
-    columns[2].metric("Codes", f"{len(cohort.codes):,}")
-    columns[3].metric("Codes for each patient", f"{cohort.x.nnz / cohort.n:.1f}")
+        cases = "Cases" if family_of(cohort.family).is_binary else "With an event"
+        columns[0].metric(cases, f"{cohort.n_cases:,} ({cohort.n_cases / cohort.n:.1%})")
+    columns[1].metric("Codes", f"{len(cohort.codes):,}")
+    columns[2].metric(
+        f"Codes for each {'stay' if has_stays else 'patient'}", f"{cohort.x.nnz / cohort.n:.1f}"
+    )
     text.caption(f"Code system: {intake.audit.system}.")
     for applies, sentence in (
         (cohort.synthetic, wording.SYNTHETIC),

@@ -6,9 +6,11 @@ from typing import Any
 
 import streamlit as st
 
+from tsla_core.codes.choosing import BOTH
 from tsla_core.codes.systems import NAMES
 from tsla_core.errors import InputError
 from tsla_core.intake.columns.entries import match_columns
+from tsla_core.intake.columns.keys import EACH_ROW
 from tsla_core.intake.columns.outcome import classes
 from tsla_core.intake.roles import Roles
 from tsla_core.intake.source import Source
@@ -18,6 +20,7 @@ from tsla_core.ui.workspace import Workspace
 
 _MOST_LISTED = 40
 _A_NUMBER = "No case: the outcome is a number"
+_SYSTEMS = {"auto": "Detect it", **NAMES, "both": BOTH}
 _ANSWERS: dict[str, tuple[str, dict[str | None, str]]] = {
     "missing_outcome": ("Patients with a missing outcome", {"drop": "Leave them out"}),
     "missing_covariates": (
@@ -61,7 +64,8 @@ def pick_columns(label: str, table: Table, values: Any, store: Callable[[Any], N
     widgets.bound(st.multiselect, label, chosen, store, options=table.names, placeholder="None", **options)
 
 
-def show_roles(ws: Workspace, source: Source) -> None:
+def show_roles(ws: Workspace, source: Source, more: Callable[[], None] | None = None) -> None:
+    """`more` draws further controls among those that are seldom needed."""
     roles, patients, code_table = ws.roles, source.patients, source.codes or source.patients
 
     def store(name: str) -> Callable[[Any], None]:
@@ -86,7 +90,7 @@ def show_roles(ws: Workspace, source: Source) -> None:
     with second:
         _show_code_columns(code_table, roles, store("code_columns"))
         if source.tree is None:
-            widgets.pick("Code system", roles.system, {"auto": "Detect it", **NAMES}, store("system"))
+            widgets.pick("Code system", roles.system, _SYSTEMS, store("system"))
     with third:
         pick_columns(
             "Adjust for",
@@ -95,14 +99,7 @@ def show_roles(ws: Workspace, source: Source) -> None:
             store("covariates"),
             help="Covariates such as age and sex. They are never penalised or merged.",
         )
-        pick_column(
-            "Patient id",
-            patients,
-            roles.id,
-            store("id"),
-            "each row is a patient",
-            help="Rows with the same id are one patient. It also joins the two files.",
-        )
+        _show_id(ws, source)
 
     with st.expander("More about the columns"):
         first, second, third = st.columns(3)
@@ -132,7 +129,7 @@ def show_roles(ws: Workspace, source: Source) -> None:
             )
             if source.codes:
                 pick_column(
-                    "Id in the code file", source.codes, roles.codes_id, store("codes_id"), "the same name"
+                    "Id in the code file", source.codes, roles.codes_id, store("codes_id"), "detect it"
                 )
         with second:
             pick_column(
@@ -163,6 +160,42 @@ def show_roles(ws: Workspace, source: Source) -> None:
                 for name in names:
                     label, choices = _ANSWERS[name]
                     widgets.pick(label, getattr(roles, name), {None: "Ask me", **choices}, store(name))
+        with first:
+            _show_kept(ws)
+        if more:
+            more()
+
+
+def _show_id(ws: Workspace, source: Source) -> None:
+    roles, patients = ws.roles, source.patients
+    choices: dict[str | None, str] = {None: "(detect it)"}
+    choices |= {} if source.codes else {EACH_ROW: "(each row counts on its own)"}
+    chosen = patients.find(roles.id) or roles.id if roles.id else EACH_ROW if roles.each_row else None
+
+    def store(name: str | None) -> None:
+        ws.roles = replace(ws.roles, id=name, codes_id=None, each_row=False)
+
+    widgets.pick(
+        "Patient id",
+        chosen,
+        choices | {name: name for name in patients.names},
+        store,
+        help="Rows with the same id are one patient. It also joins the two files.",
+    )
+
+
+def _show_kept(ws: Workspace) -> None:
+    for name, label, hint in (
+        ("keep_marks", "Marked codes that still count", "Letters or phrases beside a code, such as Z."),
+        ("keep_rows", "Types of row that still count", "Values of a column of types, such as suspected."),
+    ):
+        widgets.bound(
+            st.text_input,
+            label,
+            ", ".join(getattr(ws.roles, name) or ()),
+            lambda typed, name=name: answer(ws, name, split_names(typed) or None),  # type: ignore[misc]
+            help=f"{hint} What is known to be no diagnosis is otherwise left out.",
+        )
 
 
 def _show_positive(ws: Workspace, patients: Table) -> None:
@@ -174,7 +207,7 @@ def _show_positive(ws: Workspace, patients: Table) -> None:
     )
     try:
         found = ws.outcome()
-        current = _A_NUMBER if found.family == "gaussian" else found.positive
+        current = _A_NUMBER if found.positive is None else found.positive
     except InputError:
         current = _A_NUMBER if ws.roles.continuous else None
 

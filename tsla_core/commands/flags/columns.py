@@ -11,9 +11,9 @@ def add_files(parser: ArgumentParser) -> None:
     )
     add = parser.add_argument_group("files").add_argument
     add("--codes", metavar="FILE", help="a long table of codes, joined on --id")
-    add("--id", metavar="COL")
+    add("--id", metavar="COL", help="default: found from the values; none: each row counts on its own")
     add("--codes-id", metavar="COL", help="the id in --codes, if its name differs")
-    add("--sheet", metavar="NAME", help="the sheet of a workbook, or the file in a zip archive")
+    add("--sheet", metavar="NAME", help="the sheet of a workbook, a file in a zip archive, or FILE/SHEET")
     add("--codes-sheet", metavar="NAME")
     add("--encoding", metavar="NAME", help="such as cp1250; default: detected")
 
@@ -33,7 +33,11 @@ def add_roles(parser: ArgumentParser) -> None:
     add("--covariates", type=names, metavar="A,B")
     add("--categorical", type=names, metavar="A,B", help="covariates that only look like numbers")
     add("--person", metavar="COL", help="names the patient, where --id names a stay")
-    add("--system", choices=["auto", "icd10cm", "icd10", "icd9cm", "atc"])
+    add(
+        "--system",
+        choices=["auto", "icd10cm", "icd10", "icd9cm", "atc", "both"],
+        help="both: ICD-9 and ICD-10, told apart by their form",
+    )
     add("--version-column", metavar="COL", help="says 9 or 10 beside each code")
     add(
         "--mixed",
@@ -59,6 +63,8 @@ def add_choices(parser: ArgumentParser) -> None:
     add("--stray-text", choices=["number", "missing"], help="for '> 89' among numbers")
     add("--decimal", choices=["point", "comma"])
     add("--loose-ids", choices=["yes", "no"], help="join ids that differ in leading zeros or case")
+    add("--keep-marks", type=names, metavar="A,B", help="letters beside a code that still count, or none")
+    add("--keep-rows", type=names, metavar="A,B", help="types of row that still count, or none")
     add("--unplaced", choices=["root", "ignore"], help="for codes that --tree lacks")
     add(
         "--restore-zeros",

@@ -1,28 +1,37 @@
 """Every layout of codes becomes one list of (row, code) entries."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from fnmatch import fnmatchcase
 
 import numpy as np
-from scipy import sparse
 
-from tsla_core.arrays import Bools, Ints
-from tsla_core.codes import detection, reading
+from tsla_core.arrays import Ints
+from tsla_core.codes import reading
 from tsla_core.codes.custom import read_tree
 from tsla_core.codes.hierarchy import Hierarchy
-from tsla_core.codes.spelling import is_no_code, split_cell
 from tsla_core.errors import InputError, counted, some
 from tsla_core.intake.audit import Audit
-from tsla_core.intake.columns.numbers import plain
-from tsla_core.intake.columns.outcome import NO, YES
+from tsla_core.intake.columns.evidence import code_cells
+from tsla_core.intake.columns.flags import are_flags, code_in_name, read_flag
+from tsla_core.intake.columns.lists import spread, take_apart
+from tsla_core.intake.columns.rows import check_versions, read_versions, rows_left_out
 from tsla_core.intake.roles import Roles
-from tsla_core.intake.table import MISSING, Column, Table
+from tsla_core.intake.table import Column, Table
 
-_NAME_PREFIX = re.compile(
-    r"(?i)(icd[-_ ]?(9|10)?(cm)?|dx|diag(nosis)?|code|atc|has)[-_ .:]+|x(?=\d{3,5}$|\d{3}[._]\d)"
-)
+_SENTENCES = {
+    reading.IGNORED: "Ignored {} that are not codes: {}.",
+    reading.FOREIGN: "Left out {} with {rest} codes, which are no ICD diagnoses: {}.",
+    reading.MARKED: "Left out {} marked {rest}, as no diagnosis: {}.",
+    reading.EITHER: "Left out {} whose code is valid in both ICD versions: {}.",
+    reading.IN_PROSE: "Took {} for part of a description, not for a code: {}.",
+    reading.TWIN: "Left out {} in ICD-9 whose cell has the same diagnosis in ICD-10: {}.",
+    reading.UNPLACED: "The tree lacks the codes of {}: {}.",
+    reading.UNCONVERTED: "Kept {} as ICD-9-CM, for want of one ICD-10-CM branch that fits: {}.",
+    reading.UNKNOWN: "Kept {} whose code is retired or not in the code set: {}.",
+    reading.NATIONAL: "Kept {} with a national subcode, each under the WHO's code and description: {}.",
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,6 +61,15 @@ class Entries:
         return dict(zip(self.columns, np.split(self.row, self.ends[:-1]), strict=True))
 
 
+@dataclass(frozen=True, eq=False)
+class _Part:
+    """The cells of one column in one ICD version."""
+
+    rows: Ints | None  # None for all, in order
+    cells: Column
+    version: str | None = None
+
+
 def match_columns(table: Table, patterns: Sequence[str], taken: Sequence[str | None] = ()) -> list[str]:
     """The columns that names or shell patterns pick. A pattern passes over the `taken` ones."""
     names: list[str] = []
@@ -70,171 +88,114 @@ def match_columns(table: Table, patterns: Sequence[str], taken: Sequence[str | N
     return list(dict.fromkeys(names))
 
 
-def code_in_name(name: str) -> str:
-    """The code that a 0/1 column is named after: dx_I73_9 is I73.9."""
-    match = _NAME_PREFIX.match(name)
-    return re.sub(r"(?<=\w)_(?=\w)", ".", name[match.end() :] if match else name)
-
-
-def as_flag(value: str) -> bool | None:
-    """Does a cell of a 0/1, yes/no or count column say yes? None if it is no such cell."""
-    text = plain(value.lower())
-    if text in YES or text in NO or text in MISSING:
-        return text in YES
-    return int(text) > 0 if re.fullmatch(r"\d{1,4}", text, re.ASCII) and not text.startswith("0") else None
-
-
 def read_entries(table: Table, names: list[str], tree: Table | None, roles: Roles, audit: Audit) -> Entries:
-    flags = roles.layout == "flags" or (roles.layout == "auto" and _are_flags(table, names, tree))
-    parts: list[tuple[Ints, Column, str | None]] = []
+    flags = roles.layout == "flags" or (roles.layout == "auto" and are_flags(table, names, tree is not None))
     if flags:
-        rows = [np.flatnonzero(_read_flag(table.column(name, keep=False), audit)) for name in names]
+        rows = [np.flatnonzero(read_flag(table.column(name, keep=False), audit)) for name in names]
         index = np.repeat(np.arange(len(names)), list(map(len, rows)))
-        titles = Column("the column names", index, []).recoded(
-            [name if tree else code_in_name(name) for name in names]
-        )
-        parts.append((np.concatenate(rows), titles, None))
+        titles = [name if tree else code_in_name(name) for name in names]
+        parts = [_Part(np.concatenate(rows), Column("the column names", index, []).recoded(titles))]
     else:
-        versions = (
-            _versions(table.column(roles.version_column)) if roles.version_column and not tree else None
-        )
-        for name in names:
-            column = code_cells(table, name)
-            if versions is None:
-                parts.append((np.arange(len(table), dtype=np.int32), column, None))
-                continue
-            _check_versions(column, versions, roles)
-            parts += [
-                (np.flatnonzero(versions == v), column.take(versions == v), str(v))
-                for v in (10, 9)
-                if (versions == v).any()
-            ]
-
-    cells = [reading.Cells(column.name, column.tally(), version) for _, column, version in parts]
+        parts = list(_parts(table, names, roles, audit, tree is not None))
+    cells = [reading.Cells(part.cells.name, part.cells.tally(), part.version) for part in parts]
     if tree:
         read = reading.read_custom(cells, read_tree(tree.all_cells(), names if flags else ()), roles.unplaced)
     else:
-        read = reading.read_standard(cells, roles.system, roles.mixed == "convert", roles.restore_zeros)
+        convert = roles.mixed == "convert"
+        read = reading.read_standard(cells, roles.system, convert, roles.restore_zeros, roles.keep_marks)
     _report(read, sum(sum(part.counts.values()) for part in cells), audit)
 
-    used = {code for found in read.codes for codes in found.values() for code in codes}
-    codes = tuple(code for code in read.hierarchy.code if code in used)
-    place = {code: j for j, code in enumerate(codes)}
-    numbers: dict[tuple[tuple[str, str], int], int] = {}
-    all_rows, all_written, ends = [], [], dict[str, int]()
-    for j, (rows_of_part, column, _) in enumerate(parts):
-        found = read.codes[j]
-        given = (
-            read.originals[j] if read.originals else {k: [("custom", c) for c in v] for k, v in found.items()}
-        )
-        lists = [
-            [
-                numbers.setdefault((original, place[code]), len(numbers))
-                for original, code in zip(given.get(value, ()), found.get(value, ()), strict=True)
-            ]
-            for value in column.values
-        ]
-        start = np.cumsum([0, *map(len, lists)], dtype=np.int32)
-        members = np.array([j for members in lists for j in members], np.int32)
-        lookup = sparse.csr_array(
-            (np.ones(len(members), bool), members, start), shape=(len(lists), len(numbers))
-        )
-        picked = lookup[column.index]
-        all_rows.append(np.repeat(rows_of_part.astype(np.int32), np.diff(picked.indptr)))
-        all_written.append(picked.indices)
-        ends[column.name] = sum(map(len, all_rows))
-    written = np.concatenate(all_written)
-    code_of = np.array([code for _, code in numbers], np.int32)
+    given = read.originals or [
+        {cell: [("custom", code) for code in codes] for cell, codes in found.items()} for found in read.codes
+    ]
+    node_of = {
+        original: read.hierarchy.index[code]
+        for found, originals in {id(a): (a, b) for a, b in zip(read.codes, given, strict=True)}.values()
+        for cell, codes in found.items()
+        for original, code in zip(originals[cell], codes, strict=True)
+    }
+    number = {original: j for j, original in enumerate(sorted(node_of, key=node_of.__getitem__))}
+    nodes, code_of = np.unique([node_of[original] for original in number], return_inverse=True)
+    lists = [
+        [originals.get(value, ()) for value in part.cells.values]
+        for part, originals in zip(parts, given, strict=True)
+    ]
+    sizes = [np.array([len(members) for members in listed], np.int64) for listed in lists]
+    totals = [int(part.cells.counts @ size) for part, size in zip(parts, sizes, strict=True)]
+    row, written = np.empty(sum(totals), np.int32), np.empty(sum(totals), np.int32)
+    n_entries, end = dict.fromkeys(names, 0), 0
+    for part, listed, size, total in zip(parts, lists, sizes, totals, strict=True):
+        members = np.array([number[original] for found in listed for original in found], np.int32)
+        where, written[end : end + total] = spread(part.cells.index, size, members)
+        row[end : end + total] = where if part.rows is None else part.rows[where]
+        end += total
+        if flags:
+            n_entries = dict(
+                zip(names, np.bincount(index[where], minlength=len(names)).tolist(), strict=True)
+            )
+        else:
+            n_entries[part.cells.name] += total
     return Entries(
-        np.concatenate(all_rows),
-        code_of[written],
-        codes,
+        row,
+        written if len(nodes) == len(number) else code_of.astype(np.int32)[written],
+        tuple(read.hierarchy.code[node] for node in nodes.tolist()),
         read.hierarchy,
         read.system,
         "flags" if flags else "codes",
         written,
-        tuple(original for original, _ in numbers),
-        tuple(ends.values()),
-        tuple(ends),
+        tuple(number),
+        tuple(np.cumsum(list(n_entries.values())).tolist()),
+        tuple(names),
     )
 
 
-def code_cells(table: Table, name: str) -> Column:
-    """Stata and SPSS files may hold a running number, with the code as its label."""
-    raw, labelled = table.column(name), table.labelled(name)
-    return labelled if labelled is not raw and code_share(labelled) >= code_share(raw) else raw
-
-
-def code_share(column: Column) -> float:
-    """Of a sample of the distinct cells that hold anything, the share that starts with a known code."""
-    cells = [tokens for value in column.values[:300] if (tokens := split_cell(value))]
-    return sum(bool(detection.families(tokens[0])) for tokens in cells) / max(len(cells), 1)
-
-
-def _are_flags(table: Table, names: list[str], tree: Table | None) -> bool:
-    # Undotted ICD-9 codes look like counts, but 0 is no code and few counts reach 100.
-    votes = 0
-    for name in names[:50]:
-        values = table.column(name, keep=False).values
-        small = [as_flag(value) is not None and not re.fullmatch(r"\d{3,}", plain(value)) for value in values]
-        is_used = any(value.lower() not in MISSING for value in values)
-        votes += is_used * (1 if sum(small) > 0.6 * len(small) else -1)
-    return votes > 0 and (len(names) > 1 or tree is None)
-
-
-def _read_flag(column: Column, audit: Audit) -> Bools:
-    answers = [as_flag(value) for value in column.values]
-    if odd := [
-        value
-        for value, answer in zip(column.values, answers, strict=True)
-        if answer is None and not is_no_code(value)
-    ]:
-        raise InputError(f"Column '{column.name}' should hold 0/1, yes/no or a count, but has {some(odd)}.")
-    for value, answer, count in zip(column.values, answers, column.counts.tolist(), strict=True):
-        if value and (answer is None or value.lower() in MISSING):
-            audit.changes[f"{value} in column {column.name}", "", reading.EMPTY] += count
-    if {plain(value) for value in column.values} - {""} == {"1", "2"}:
-        audit.warnings.append(
-            f"Column '{column.name}' holds only 1 and 2, and both count as having the code. If one means "
-            "'no', make it 0."
-        )
-    return np.array([bool(answer) for answer in answers])[column.index]
-
-
-def _versions(column: Column) -> Ints:
-    """9 or 10 for each row, and 0 where the cell says neither."""
-    found = [re.fullmatch(r"(?i)\D*0?(9|10)\D*", plain(value)) for value in column.values]
-    return np.array([int(match[1]) if match else 0 for match in found], np.int8)[column.index]
-
-
-def _check_versions(column: Column, versions: Ints, roles: Roles) -> None:
-    if lacking := [cell for cell in column.take(versions == 0).tally() if not is_no_code(cell)]:
-        raise InputError(
-            f"Column '{roles.version_column}' says neither 9 nor 10 beside these codes: {some(lacking)}."
-        )
+def _parts(table: Table, names: list[str], roles: Roles, audit: Audit, has_tree: bool) -> Iterator[_Part]:
+    left_out = rows_left_out(table, names, roles, audit, has_tree)
+    is_versioned = roles.version_column and not has_tree
+    versions = read_versions(table.column(roles.version_column or "")) if is_versioned else None
+    for name in names:
+        column, kept = code_cells(table, name), ~left_out[name] if name in left_out else None
+        groups = [(kept, "")]
+        if versions is not None:
+            kept = np.ones(len(table), bool) if kept is None else kept
+            check_versions(column, kept & (versions == 0), roles)
+            groups = [(among, str(v)) for v in (10, 9) if (among := kept & (versions == v)).any()]
+            groups = groups or [(np.zeros(len(table), bool), "")]
+        for among, version in groups:
+            rows = None if among is None else np.flatnonzero(among).astype(np.int32)
+            cells = column if rows is None else column.take(rows)
+            where, cells = (None, cells) if has_tree else take_apart(cells)
+            yield _Part(
+                rows if where is None else where if rows is None else rows[where], cells, version or None
+            )
 
 
 def _report(read: reading.ReadCodes, n_cells: int, audit: Audit) -> None:
     audit.system, audit.editions = read.summary, read.editions
     audit.changes += read.changes
     audit.warnings += read.warnings
-    sentences = {
-        reading.IGNORED: "Ignored {} that are not codes: {}.",
-        reading.UNPLACED: "The tree lacks the codes of {}: {}.",
-        reading.UNCONVERTED: "Kept {} as ICD-9-CM, for want of one ICD-10-CM branch that fits: {}.",
-        reading.UNKNOWN: "Kept {} whose code is retired or not in the code set: {}.",
-    }
-    for action, sentence in sentences.items():
-        rows = [(key[0], count) for key, count in read.changes.most_common() if key[2] == action]
-        if total := sum(count for _, count in rows):
-            serious = action in (reading.IGNORED, reading.UNPLACED) or total > 0.2 * n_cells
+    audit.notes += read.notes
+    by_action: dict[str, list[tuple[str, str, int]]] = {}
+    for (written, node, action), count in read.changes.most_common():
+        by_action.setdefault(action, []).append((written, node, count))
+    for start, sentence in _SENTENCES.items():
+        for action, rows in by_action.items():
+            if not action.startswith(start):
+                continue
+            total, texts = sum(count for *_, count in rows), list(dict.fromkeys(row[0] for row in rows))
             text = sentence.format(
-                f"{total:,} {'entry' if total == 1 else 'entries'}", some(name for name, _ in rows)
-            )
-            (audit.warnings if serious else audit.notes).append(
-                text.replace("entry that are not codes", "entry that is not a code")
-            )
-    if repaired := [
-        f"{key[0]} as {key[1]}" for key, _ in read.changes.most_common() if key[2] == reading.REPAIRED
-    ]:
+                f"{total:,} {'entry' if total == 1 else 'entries'}", some(texts), rest=action[len(start) :]
+            ).replace("entry that are not codes", "entry that is not a code")
+            (audit.warnings if _is_serious(start, texts, total / n_cells) else audit.notes).append(text)
+    if repaired := [f"{written} as {node}" for written, node, _ in by_action.get(reading.REPAIRED, ())]:
         audit.notes.append(f"Repaired {counted(len(repaired), 'spelling')}, reading {some(repaired, 3)}.")
+
+
+def _is_serious(action: str, texts: list[str], share: float) -> bool:
+    if action == reading.IGNORED:  # the American health surveys write ZZZ0 to ZZZ9 for "no diagnosis"
+        return not all(re.fullmatch(r"(?i)ZZZ\d+-*", text) for text in texts)
+    if action == reading.IN_PROSE:
+        return any("." in text for text in texts)
+    if action in (reading.UNCONVERTED, reading.UNKNOWN):
+        return share > 0.2
+    return action not in (reading.TWIN, reading.NATIONAL)
