@@ -104,6 +104,7 @@ def test_the_event_is_asked_for_where_one_may_mean_censored():
         load(TABLE.rename(columns={"died": "CNSR"}), outcome="CNSR", time="months")
     with pytest.raises(NeedsChoice, match="marks an event"):
         load(TABLE.assign(died=TABLE["died"] + 1), time="months")
+    assert load(TABLE.assign(died=["1E+00", "0.000"] * 60), time="months").cohort.n_cases == 60
     assert load(TABLE.assign(died=1), time="months").cohort.n_cases == 120
 
 

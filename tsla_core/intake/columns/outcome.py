@@ -9,7 +9,14 @@ from tsla_core.arrays import Floats
 from tsla_core.cohort import FamilyName
 from tsla_core.errors import InputError, NeedsChoice, counted, some
 from tsla_core.intake.audit import Audit
-from tsla_core.intake.columns.numbers import blank_missing, numeric_share, plain, read_numbers, warn_of_labels
+from tsla_core.intake.columns.numbers import (
+    as_number,
+    blank_missing,
+    numeric_share,
+    plain,
+    read_numbers,
+    warn_of_labels,
+)
 from tsla_core.intake.roles import Roles
 from tsla_core.intake.table import Column, Table
 
@@ -172,4 +179,6 @@ def _counts(table: Table, name: str, roles: Roles, audit: Audit) -> Floats:
 
 
 def _key(value: str) -> str:
+    if (number := as_number(value, "point")) in (0, 1) and "," not in value:  # also as 1.000 or 1E+00
+        return f"{number:.0f}"
     return " ".join(plain(value).casefold().split())
