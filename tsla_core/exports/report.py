@@ -8,10 +8,12 @@ from typing import Any
 from jinja2 import Environment, FileSystemLoader
 
 from tsla_core.analysis.result import Result
+from tsla_core.analysis.survival.checks import check_model
 from tsla_core.exports import manuscript, methods
 from tsla_core.exports.bundle import Bundle
-from tsla_core.figures import charts, tables, wording
+from tsla_core.figures import charts, curves, tables, wording
 from tsla_core.figures.interactive import POLICY, fragment
+from tsla_core.figures.plots import Plot, plot_figure
 from tsla_core.figures.web.page import live_fragment
 
 
@@ -33,6 +35,11 @@ def report(bundle: Bundle) -> str:
         parts["charts"] = [(title, fragment(figure), "") for title, figure in figures.items()]
     if bundle.tuning and result.lambda_ratio:
         parts["heat_map"] = fragment(charts.heat_map(bundle.tuning, result.alpha, result.lambda_ratio))
+    if bundle.intake:
+        cohort = bundle.intake.cohort
+        parts["survival"] = _drawn(curves.survival_plots(cohort, bundle.unmasked, bundle.view.masked))
+        if checks := check_model(cohort, bundle.settings, bundle.unmasked):
+            parts["checks"] = curves.checks_text(checks, result)
     return _render(
         "report",
         bundle,
@@ -43,11 +50,16 @@ def report(bundle: Bundle) -> str:
         flow=None if flow is None else flow.rename(columns=str.capitalize),
         cohort=manuscript.cohort_table(bundle),
         figure=live_fragment([result], 0, bundle.view),
+        splines=_drawn(curves.spline_plots(result)),
         validation=validation,
         unit=wording.unit(result),
         **_texts(bundle),
         **parts,
     )
+
+
+def _drawn(plots: Sequence[Plot]) -> list[tuple[str, str, str]]:
+    return [(plot.title, fragment(plot_figure(plot)), " ".join(plot.notes)) for plot in plots]
 
 
 def _texts(bundle: Bundle) -> dict[str, Any]:

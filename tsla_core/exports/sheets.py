@@ -60,13 +60,15 @@ def feature_rows(pattern: Pattern, cohort: Cohort) -> Iterator[bytes]:
 def workbook(bundle: Bundle) -> bytes:
     import xlsxwriter
 
-    result = bundle.result
+    result, validation = bundle.result, bundle.validation
     about = [
         wording.summary(result),
         wording.setting_line(result),
         wording.interval_note(result),
         *wording.caveats(result),
         *(f"Edit: {edit}" for edit in result.edits),
+        *(f"Validation: {note}" for note in (validation.notes if validation else ())),
+        *[wording.MASKED] * bundle.view.masked,
     ]
     sheets = {
         "About": pd.DataFrame({"about": [*about, *bundle.warnings]}),
@@ -77,8 +79,8 @@ def workbook(bundle: Bundle) -> bytes:
     if result.refit and result.refit.curves:
         sheets["Splines"] = tables.curve_table(result)
     sheets |= {f"Audit {name}": table for name, table in bundle.audit_tables.items()}
-    if bundle.validation:
-        sheets["Validation"] = bundle.validation.table
+    if validation:
+        sheets["Validation"] = validation.table
     frame = io.BytesIO()
     with xlsxwriter.Workbook(frame, {"in_memory": True}) as book:
         bold, text = book.add_format({"bold": True}), book.add_format({"num_format": "@"})

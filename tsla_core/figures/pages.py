@@ -7,6 +7,7 @@ from string import ascii_uppercase
 
 from tsla_core.analysis.masking import masked
 from tsla_core.analysis.result import Result
+from tsla_core.figures import wording
 from tsla_core.figures.fonts import shrinkage
 from tsla_core.figures.layout import RowFigure, lay_out
 from tsla_core.figures.legend import Legend
@@ -72,7 +73,7 @@ def single_page(result: Result, view: View) -> Page:
 def print_out(result: Result, view: View, options: FigureOptions) -> Printout:
     result, paper = masked(result) if view.masked else result, paper_of(options.size)
     frame = Frame(paper.width, options.columns, options.greyscale, notes=False)
-    title = _title(options.title, paper.width)
+    title = _title(options.title or wording.summary(result) * (not result.pattern.features), paper.width)
     cautions = Scene(LIGHT, width=paper.width)
     Legend(cautions, -8).close(result, frame, "")
     room, the_map = paper.height - title.height - _PANEL_HEAD, None
