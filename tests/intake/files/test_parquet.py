@@ -25,7 +25,6 @@ def written(column, **options):
     [
         (pa.array([Decimal(1), Decimal(0), None], pa.decimal128(11, 10)), ["1", "0", ""]),
         (pa.array([Decimal(100), Decimal("250.01")], pa.decimal256(40, 4)), ["100", "250.01"]),
-        (pa.array([Decimal(100), Decimal("2.5")], pa.decimal32(5, 2)), ["100", "2.5"]),
         (pa.array([Decimal(10**37 + 1), Decimal(10**37)], pa.decimal128(38)), [str(10**37 + 1), str(10**37)]),
         (pa.array([2**62 + 1, None, 5]), [str(2**62 + 1), "", "5"]),
         (pa.array([250.01, None, 530.81], pa.float32()), ["250.01", "", "530.81"]),
@@ -64,3 +63,8 @@ def test_the_limit_is_on_the_decoded_size(column, options, monkeypatch):
     monkeypatch.setattr(limits, "FILE_BYTES", 1_000_000)
     with pytest.raises(InputError, match="unpacks to more than"):
         table_of(content)
+
+
+def test_short_decimals_in_a_frame_are_numbers():
+    column = pd.arrays.ArrowExtensionArray(pa.array([Decimal(100), Decimal("2.5")], pa.decimal32(5, 2)))
+    assert Table("a", pd.DataFrame({"a": column})).all_cells() == {"a": ["100", "2.5"]}

@@ -59,6 +59,7 @@ def test_encodings_separators_and_decimal_marks_change_nothing(encoding, separat
         lambda text: text.replace("\n", "\n\n"),
         lambda text: text.replace("\n", ",\n"),
         lambda text: text.replace(",", " , "),
+        lambda text: text.replace(",,", ",\0,"),
         lambda text: text.replace(",,\n", "\n"),
         lambda text: text.replace("id,died,age,sex,dx1", "ID,Died,Age,SEX,dx1").replace("F3", "f3"),
         lambda text: text.replace("\n00100", "\n" + text.partition("\n")[0] + "\n00100"),

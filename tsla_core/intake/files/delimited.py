@@ -30,6 +30,7 @@ def read_delimited(
 ) -> tuple[pd.DataFrame, str]:
     """The rows as text, and the separator."""
     content = as_utf8(content, name, encoding, notes).removesuffix(b"\x1a")
+    content = content.replace(b"\0", b"")  # with which databases pad a text, or write an empty one
     opening = _OPENING.match(content)
     assert opening
     if _MARKUP.match(content, opening.end()):

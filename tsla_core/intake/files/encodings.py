@@ -15,6 +15,7 @@ _MARKS = (
 _STRAY = re.compile("[\udc80-\udcff]")
 _WESTERN = ("cp1252", "mac_roman", "cp850")  # the commonest first, since it wins a tie
 _USUAL = frozenset("áàâãäåæçéèêëíîïñóôõöøœšžúùûüßÄÖÜÅÆØÉ’‘“”–—°µ±…€§£\xa0")
+_BINARY = re.compile(rb"[\x01-\x08\x0e-\x19]|\A\0{8}")
 _MIXED = "tsla-western"
 _STEP = 1 << 24
 
@@ -29,7 +30,7 @@ def as_utf8(content: bytes, name: str, encoding: str | None, notes: list[str]) -
     opening = content[:2000]
     if encoding is None and opening.count(0) > len(opening) / 4 and opening.strip(b"\0"):
         encoding = "utf-16-le" if opening[1::2].count(0) > opening[::2].count(0) else "utf-16-be"
-    if encoding is None and 0 in opening:
+    if encoding is None and 0 in opening and _BINARY.search(opening):
         raise InputError(f"{name} is not a table that can be read. Save it as CSV or as an Excel workbook.")
     errors = "strict"
     if encoding is None:
