@@ -66,7 +66,7 @@ def _packaged() -> list[str]:
 
 
 def _path(family: str) -> str:
-    return font_manager.findfont(font_manager.FontProperties([family]))
+    return font_manager.findfont(font_manager.FontProperties(family=[family]))
 
 
 @cache
