@@ -41,7 +41,7 @@ def survival_plot(cohort: Cohort, result: Result, feature: Feature, masked: bool
     if (found := compare(cohort, cohort.x @ wanted, masked)) is None:
         return None
     groups = {f"With {feature.name}": found.exposed, "Without it": found.others}
-    series = tuple(_risks(label, group) for label, group in groups.items())
+    series = tuple(_risks(label, group, masked) for label, group in groups.items())
     # The last steps rest on few patients, and their bands would flatten all the rest.
     top = min(100, max(max(1.15 * one.y.max(), np.quantile(one.high, 0.8)) for one in series) or 1)
     heights, end = round_times(0, top, 6), max(found.ticks[-1], *(one.x[-1] for one in series))
@@ -50,7 +50,7 @@ def survival_plot(cohort: Cohort, result: Result, feature: Feature, masked: bool
         "Patients are at risk from their entry." * (cohort.entry is not None),
         "Few were at risk at first, so an early event weighs heavily on the whole curve."
         * (found.exposed.starts_thin or found.others.starts_thin),
-        f"Masked: each step pools at least {SMALLEST_SHOWN} events; numbers at risk are rounded up to tens."
+        f"Masked: each stretch pools at least {SMALLEST_SHOWN} events; numbers at risk are rounded up to tens."
         * masked,
         *wording.caveats(result),
     ]
@@ -67,13 +67,14 @@ def survival_plot(cohort: Cohort, result: Result, feature: Feature, masked: bool
     )
 
 
-def _risks(label: str, group: Group) -> Series:
+def _risks(label: str, group: Group, masked: bool) -> Series:
+    """Pooled events came in between the points, so a masked curve runs straight from one to the next."""
     curve = group.curve
     risk, low, high = (100 * (1 - values) for values in (curve.value, curve.high, curve.low))
     rows = zip(curve.times, risk, low, high, strict=True)
     hover = tuple(f"{value:.1f}% ({a:.1f}–{b:.1f}) by {time:,.6g}" for time, value, a, b in rows)
     counts = tuple(map(wording.count_text, group.at_risk.tolist()))
-    return Series(label, curve.times, risk, low, high, hover, True, counts)
+    return Series(label, curve.times, risk, low, high, hover, not masked, counts)
 
 
 def spline_plots(result: Result) -> list[Plot]:
@@ -88,11 +89,11 @@ def _spline_plot(name: str, curve: Curve, result: Result) -> Plot:
     room = max(float(np.ptp(curve.value)), 4 * float(np.median(curve.high - curve.low)))
     low = min(max(curve.low.min(), curve.value.min() - room / 2), 0) - room / 30
     high = max(min(curve.high.max(), curve.value.max() + room / 2), 0) + room / 30
-    title = f"{wording.measure(result)} against {wording.number(curve.reference)}"
+    title = f"{wording.measure(result)} against {name} {curve.reference:.4g}"
     notes = "A spline with its 95% band, adjusted for the factors and any other covariates."
     return Plot(
         name=_file_name("spline", name),
-        title=f"{name} and {result.outcome}",
+        title=f"The effect of {name} (outcome: {result.outcome})",
         x=_axis(name, round_times(curve.x[0], curve.x[-1], 7), curve.x[0], curve.x[-1]),
         y=_ratio_axis(title, low, high)
         if result.kind.is_ratio
