@@ -1,56 +1,66 @@
-"""The sliders and the tree."""
+"""The sliders, the map and the rows."""
 
 import streamlit as st
 
-from tsla_core.figures import wording
-from tsla_core.ui import controls, results, session, text
+from tsla_core.ui import by_hand, controls, curves, export, in_play, live, results, session, text
+from tsla_core.ui.failures import explained
+from tsla_core.ui.feed import Feed
 from tsla_core.ui.navigation import enter
 
 enter()
-ws = session.workspace()
-top = st.container()
+ws, bundle = session.workspace(), None
+# A container whose key begins with "follows" is out of reach while the figure is ahead of the page.
 with st.container(gap=None):
-    explorer = None if ws.is_alone else session.require_evidence().explorer
-    with top:
-        if explorer:
-            controls.show_sliders(ws, explorer.study)
-            with st.container(horizontal=True, vertical_alignment="center", gap="medium"):
-                controls.show_reading(ws)
-                controls.show_options(ws, explorer.study.cohort.family == "binomial")
-        else:
-            text.note("This is a saved analysis. To move the sliders, add its files on the Data page.")
-    bundle = session.work(ws.bundle)
-result = bundle.result
+    toolbar = st.container(key="toolbar", horizontal=True, vertical_alignment="center")
+    with st.container(key="waiting"), explained():
+        if not ws.is_alone and not session.require_evidence().explorer.has(ws.settings):
+            ws.state(Feed).pause()
+        bundle = session.work(ws.bundle)
+    figure = st.container(key="figure", gap=None)
+result = bundle.result if bundle else None
 
-text.headline(wording.summary(result))
-with st.container(horizontal=True, vertical_alignment="center"):
-    controls.show_view(ws, bundle)
-    with st.popover("Download", type="primary"):
-        results.show_downloads(bundle, results.FIGURES)
-with st.container():
-    session.compare_with_opened()
-    hint = "The tidy pattern changes little with the sliders. Switch it off to see their direct effect."
-    if remarks := wording.caveats(result) + [hint] * bool(explorer and result.reading == "tidy"):
-        text.caption(" ".join(remarks))
-    if not result.pattern.features:
-        text.note(wording.why_empty(result))
-    if bundle.warnings:
-        with st.expander(
-            f"⚠ Read before you report this ({len(bundle.warnings)})", expanded=not result.converged
-        ):
-            text.bullets(bundle.warnings)
-results.show_tree(ws, bundle)
-with st.container():
-    results.show_picked(ws, result)
-
-table, stability, comparison = st.tabs(["Table", "Stability", "Compare"])
-with table:
-    results.show_table(result)
-with comparison:
-    results.show_comparison(ws, result)
-with stability:
-    if explorer:
-        results.show_stability(ws, result)
-        explorer.look_ahead(ws.settings)
+with toolbar:
+    if ws.is_alone:
+        text.caption("This is a saved analysis. To move the sliders, add its files on the Data page.")
     else:
-        st.caption("This needs the patients' data.")
+        (by_hand.show_applied if ws.settings.pattern else controls.show_method)(ws)
+        with st.popover("Model options", key="follows options"):
+            controls.show_options(ws, result)
+        n_chosen = len(ws.roles.include_codes) + len(ws.roles.exclude_codes)
+        codes = st.popover(
+            "Codes in play" + f" ({n_chosen})" * bool(n_chosen), key="codes", on_change="rerun"
+        )
+        if codes.open:
+            with codes, st.container(width=460):
+                in_play.show_codes_in_play(ws, bundle.intake if bundle else None)
+    with st.popover("Pattern", key="follows pattern"), st.container(width=460):
+        by_hand.show_pattern_table(ws, result)
+    st.space("stretch")
+    export.show_mask(ws, "mask")
+    if bundle:
+        with st.container(key="follows export", width="content"):
+            export.show_export(ws, type="primary")
+
+if bundle is None or result is None:
+    with st.container(horizontal=True):
+        st.button("Go to the noise level", on_click=controls.to_noise_level, args=(ws,))
+        if ws.settings.edits:
+            st.button("Undo the last edit", on_click=ws.change, args=("edits", ws.settings.edits[:-1]))
+    st.stop()
+
+with st.container(key="follows map"):
+    session.compare_with_opened()
+    with st.container(key="checks"):
+        n_checks = results.show_checks(ws, bundle)
+    node = result.pattern.tree.index.get(ws.picked or "")
+    if node is not None and (head := int(result.pattern.head[node])) in result.pattern.feature_at:
+        curves.show_follow_up(ws, bundle, head)
+with figure:
+    live.show_figure(ws, n_checks)
+
+with st.container(horizontal=True, vertical_alignment="center", gap="medium"):
+    controls.show_row_options(ws)
+    st.caption("Point at a row for its details. Click it to open or close its codes.", text_alignment="right")
+live.show_rows()
+with st.container(key="follows rows"):
+    results.show_tabs(ws, bundle)

@@ -1,19 +1,15 @@
 import io
-import itertools
 import re
 import zipfile
+from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pytest
 
+from benchmarks.driver import overlapping
 from tests.helpers import CODES, patients
-
-BOXES = "labels => labels.map(l => l.getBoundingClientRect()).map(b => [b.left, b.right, b.top, b.bottom])"
-
-
-def overlapping(tab):
-    pairs = itertools.combinations(tab.labels.evaluate_all(BOXES), 2)
-    return [(a, b) for a, b in pairs if a[0] < b[1] and b[0] < a[1] and a[2] + 2 < b[3] and b[2] + 2 < a[3]]
+from tsla_core.locations import DATA_DIR
 
 
 def with_file(visit, path, table=None, **options):
@@ -24,65 +20,65 @@ def with_file(visit, path, table=None, **options):
     return tab
 
 
-def test_upload_sliders_click_and_every_download(visit, tmp_path):
-    tab = with_file(visit, tmp_path / "mine.csv", patients(2000))
+def test_an_upload_opens_on_its_findings_and_the_export_is_of_the_position_shown(visit, tmp_path):
+    tab = with_file(visit, tmp_path / "mine.csv", patients(2000), dark=True)
     assert "2,000" in tab.text() and "ICD-10-CM" in tab.text()
     tab.press("Explore the tree")
-    trees = [tab.tree_text()]
-    for key, share in (("lambda", 0.8), ("alpha", 0.0), ("lambda", 0.1)):
-        tab.slide(key, share)
-        trees.append(tab.tree_text())
-    assert (
-        all(before != after for before, after in itertools.pairwise(trees)) and trees[1][:40] != trees[3][:40]
-    )
-    tab.type("Exact λ", "0.0123")
-    assert "α = 0, λ = 0.0123" in " ".join(tab.tree_text())
-
-    tab.switch("Tidy pattern")
-    assert "F31.2" not in tab.tree_text()
+    assert "became 1 factor" in tab.headline and "F31.2" not in tab.tree_text()
     tab.point_at("F31", click=True)
-    assert "F31.2" in tab.tree_text() and "The codes of F31" in tab.text()
     tab.point_at("F31.2")
-    assert "Merged into F31" in tab.page.locator(".hovertext").text_content()
-    assert not overlapping(tab)
+    assert "Merged into F31" in tab.tip and not overlapping(tab.labels)
+    tab.switch("Compare")
+    tab.press("Pin this fit")
+    tab.slide("lambda", 0.0)
+    assert "none stands out" in tab.headline and "Move λ" in tab.text() and "1 left" in tab.text()
+    tab.slide("lambda", 1.0)
+    tab.slide("alpha", 1.0)
+    position = re.search(r"α = 1, λ at [\d.]+ × the noise level", " ".join(tab.tree_text()))[0]
 
     tab.go("Data")
     assert "mine.csv" in tab.text()
     tab.go("Explore")
-    assert "F31.2" in tab.tree_text() and "λ = 0.0123" in " ".join(tab.tree_text())
-    tab.page.get_by_test_id("stPopoverButton").filter(has_text="Download").click()
-    assert tab.download("PDF").startswith(b"%PDF") and tab.download("PNG").startswith(b"\x89PNG")
-    assert b"F31.2" in tab.download("SVG")
-    assert "F31.2" in pd.read_csv(io.BytesIO(tab.download("CSV")))["code"].tolist()
-    (tmp_path / "tree.html").write_bytes(tab.download("HTML"))
-    tab.page.get_by_role("status").filter(has_text="codes became").click()  # closes the menu
-    tab.page.get_by_test_id("stPopoverBody").wait_for(state="hidden")
-    tab.point_at("F31", click=True)
-    assert "F31.2" not in tab.tree_text()
-
-    tab.context.set_offline(True)
-    tab.page.goto((tmp_path / "tree.html").as_uri())
-    tab.page.locator(".textpoint").get_by_text("F31.2").wait_for()
+    assert "F31.2" in tab.tree_text() and position in " ".join(tab.tree_text())
+    tab.press("Export…")
+    assert tab.download("Download PDF").startswith(b"%PDF")
+    assert position in tab.download("Download the caption").decode()
 
 
-def test_the_demo_is_one_click_from_a_tree_that_can_be_searched_and_focused(visit):
-    tab = visit(dark=True)
-    tab.press("Try the demo")
-    assert "356 codes became 8 risk factors" in tab.text() and "Synthetic" in tab.text()
-    tab.choose("Focus on a branch", "F10-F19")
-    assert "F11" in tab.tree_text() and "F60.3" not in tab.tree_text()
-    tab.choose("Focus on a branch", "Focus: the whole tree")
-    tab.type("Search", "borderline")
-    assert "F60.3" in tab.tree_text() and "F11" not in tab.tree_text()
-    tab.type("Search", "")
-    tab.switch("Compare")
-    tab.press("Pin this fit")
-    tab.switch("Tidy pattern")
-    assert re.search(r"\d+ split; .*\d+ entered", tab.text())
-    tab.slide("lambda", 0.0)
-    assert "none has an effect" in tab.text() and "Move λ" in tab.text()
-    tab.type("Exact λ", "-1")
-    assert "above 0" in tab.text()
+def test_advice_and_a_leak_are_mended_in_one_click(visit, tmp_path):
+    rng, table = np.random.default_rng(0), patients(2000)
+    cost = np.exp(1.5 * rng.normal(size=2000) + table["dx1"].str.startswith("F31"))
+    tab = with_file(visit, tmp_path / "cost.csv", table.drop(columns="died").assign(outcome=cost))
+    tab.press("Explore the tree")
+    assert "to read before you report" in tab.text()
+    tab.page.locator(".st-key-checks").get_by_role("button", name="log").click()
+    tab.settle()
+    tab.point_on_map("F31")
+    assert 0.3 < float(re.search(r"means ([\d.]+)", tab.tip)[1]) < 1 and "to read before" not in tab.text()
+
+    table.assign(dx4=np.where(table["died"], "R99", "")).to_csv(tmp_path / "leak.csv", index=False)
+    tab = with_file(visit, tmp_path / "leak.csv")
+    tab.press("Explore the tree")
+    assert "R99" in tab.tree_text()
+    tab.press("Leave it out")
+    assert "R99" not in tab.tree_text() and "F31" in tab.tree_text()
+
+
+def test_follow_up_shows_hazard_ratios_and_a_factors_curves(visit):
+    tab = with_file(visit, DATA_DIR / "synthetic_survival_patients.csv.gz")
+    tab.go("Explore")
+    assert "Hazard ratio" in tab.tree_text() and "C-index" in tab.text()
+    tab.page.locator(".tsla-figure .row[aria-label*=Refitted]").first.click()
+    tab.settle()
+    assert "at risk" in tab.text() and "proportional" in tab.text()
+
+
+def test_an_analysis_saved_by_the_first_release_shows_its_map(visit):
+    tab = visit("saved")
+    tab.upload("analysis", Path(__file__).parents[1] / "fixtures" / "synthetic_analysis_v1.json")
+    assert "codes became" in tab.headline and not tab.slider("lambda").is_visible()
+    tab.point_on_map("F31", click=True)
+    assert "F31.2" in tab.tree_text() and not tab.page.get_by_role("button", name="Split").count()
 
 
 def test_tuning_stability_validation_and_the_report(visit, tmp_path):
@@ -194,7 +190,7 @@ def test_five_users_at_once_each_get_their_own_answer(visit, tsla, tmp_path):
         tab.page.get_by_role("button", name="Explore the tree").click()
     for seed, tab in enumerate(tabs):
         patients(500, seed).to_csv(tmp_path / "p.csv", index=False)
-        tsla("fit", tmp_path / "p.csv", "--outcome", "died", "--covariates", "age,sex", "--out", tmp_path)
+        tsla("fit", tmp_path / "p.csv", "--outcome=died", "--covariates=age,sex", "--auto", "--out", tmp_path)
         expected = re.findall(r">([\d.]+ \([\d.]+–[\d.]+\))<", (tmp_path / "tree.svg").read_text())
         assert (
             expected
@@ -213,8 +209,13 @@ def test_public_data_runs_in_the_browser(visit, shared, name):
     }[name]
     assert all(count in tab.text() for count in counts)
     tab.press("Explore the tree")
-    assert codes[0] in tab.tree_text() and "Not drawn" in " ".join(tab.tree_text()) and not overlapping(tab)
+    assert (
+        codes[0] in tab.tree_text()
+        and "Not drawn" in " ".join(tab.tree_text())
+        and not overlapping(tab.labels)
+    )
+    assert tab.map_labels.count() > 80 and not overlapping(tab.map_labels)
     tab.type("Search", codes[-1])
     tab.point_at(codes[-1])
-    ratio = float(re.search(r"Refitted: ([\d.]+)", tab.page.locator(".hovertext").text_content())[1])
+    ratio = float(re.search(r"Refitted: ([\d.]+)", tab.tip)[1])
     assert ratio > 10 if name == "nhds2010" else ratio < 0.5

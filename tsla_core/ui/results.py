@@ -1,97 +1,70 @@
-"""The tree and what stands beneath it on the Explore page."""
+"""What stands beneath the map and the rows on the Explore page."""
 
 from functools import partial
-from typing import Any
 
-import numpy as np
 import streamlit as st
 
 from tsla_core.analysis.compare import compare
 from tsla_core.analysis.inference.stability import assess_stability
-from tsla_core.analysis.result import Result, Stability
-from tsla_core.codes.hierarchy import lineage
+from tsla_core.analysis.result import Result
 from tsla_core.exports.bundle import Bundle
-from tsla_core.exports.catalogue import EXPORTS
 from tsla_core.figures import tables, wording
-from tsla_core.figures.interactive import tree_figure
-from tsla_core.figures.layout import lay_out
-from tsla_core.progress import Progress
-from tsla_core.ui import session, text, widgets
+from tsla_core.ui import curves, in_play, session, text, widgets
 from tsla_core.ui.workspace import Workspace
 
-FIGURES = {
-    "tree.pdf": "PDF",
-    "tree.svg": "SVG",
-    "tree.png": "PNG (300 dpi)",
-    "tree.html": "HTML (interactive, offline)",
-    "tree.csv": "CSV (the rows on screen)",
-}
-_MOST_LISTED, _MOST_STABILITIES = 500, 20
-_STATUS_WORDS = {"selected": "selected", "aggregated": "merged", "dropped": "dropped"}
+
+def show_checks(ws: Workspace, bundle: Bundle) -> int:
+    """Advice and leaks, each with the button that mends it, and the other warnings. Gives their number."""
+    result, intake = bundle.result, bundle.intake
+    for advice in result.advice:
+        left, right = st.columns([4, 1], vertical_alignment="center")
+        with left:
+            text.warning(advice.text)
+        if not ws.is_alone:
+            right.button(advice.label, on_click=ws.change, args=(advice.setting, True), width="stretch")
+    leaks = {leak.warning for leak in intake.audit.leaks} if intake and not ws.view.masked else set()
+    if intake and leaks:
+        in_play.show_warnings(ws, intake, only_leaks=True)
+    said = leaks | {advice.text for advice in result.advice}
+    if others := [warning for warning in bundle.warnings if warning not in said]:
+        with st.expander(f"⚠ Read before you report this ({len(others)})", expanded=not result.converged):
+            text.bullets(others)
+    return len(said) + len(others)
 
 
-def show_downloads(bundle: Bundle, labels: dict[str, str]) -> None:
-    for name, label in labels.items():
-        widgets.download(label, name, partial(EXPORTS[name], bundle), width="stretch")
+def show_tabs(ws: Workspace, bundle: Bundle) -> None:
+    """Only the open one is computed."""
+    result = bundle.result
+    parts = {"Table": partial(_show_table, ws, bundle)}
+    if result.refit and result.refit.curves:
+        parts["Covariates"] = partial(curves.show_splines, result)
+    if not ws.is_alone and not ws.settings.pattern:
+        parts["Stability"] = partial(_show_stability, ws, bundle.unmasked)
+    parts["Compare"] = partial(_show_comparison, ws, result)
+    for tab, show in zip(st.tabs(list(parts), key="beneath", on_change="rerun"), parts.values(), strict=True):
+        if tab.open:
+            with tab:
+                show()
 
 
-def show_tree(ws: Workspace, bundle: Bundle) -> None:
-    def toggle(data: list[Any]) -> None:
-        code, expanded = str(data[0]), ws.view.expanded
-        ws.picked = None if code in expanded else code
-        ws.change(
-            "expanded", tuple(c for c in expanded if c != code) if code in expanded else (*expanded, code)
-        )
-
-    with st.container(key="figure"):
-        widgets.chart(tree_figure(lay_out(bundle.unmasked, ws.view, session.theme())), "tree figure", toggle)
-    with st.container(horizontal=True, vertical_alignment="center"):
-        st.caption("Point at a row for its details. Click it to open or close its codes.")
-        if ws.view.expanded:
-            st.button("Close all", on_click=ws.change, args=("expanded", ()), type="tertiary")
-
-
-def show_picked(ws: Workspace, result: Result) -> None:
-    tree = result.pattern.tree
-    if ws.picked not in ws.view.expanded or (node := tree.index.get(ws.picked or "")) is None:
-        return
-    leaves = np.flatnonzero(tree.is_leaf)
-    leaves = leaves[lineage(tree.parent, leaves)[:, [node]].nonzero()[0]]
-    listed = leaves[np.argsort(-tree.n_patients[leaves], kind="stable")[:_MOST_LISTED]]
-    text.headline(f"The codes of {tree.code[node]} {tree.description[node]}")
-    if len(listed) < len(leaves):
-        st.caption(f"The {len(listed)} commonest of {len(leaves):,}. The Report page has them all.")
-    names = {
-        "code": "Code",
-        "description": "Description",
-        "n_patients": "Patients",
-        "n_cases": "Cases",
-        "status": "Status",
-        "feature": "Factor",
-    }
-    table = tables.node_table(result).iloc[listed][list(names)].dropna(axis=1, how="all")
-    widgets.table(
-        table.assign(status=table["status"].map(_STATUS_WORDS)).rename(columns=names),
-        height=min(38 + 35 * len(table), 320),
-    )
-
-
-def show_table(result: Result) -> None:
+def _show_table(ws: Workspace, bundle: Bundle) -> None:
+    result = bundle.result
     table = tables.readable_table(result)
-    counts = {"Codes", "Patients", "Cases"}
-    form = "%.2f" if result.family == "binomial" else "%.4g"
+    counts = {"Codes", *wording.count_heads(result)}
+    form = "%.2f" if result.kind.is_ratio else "%.4g"
     widgets.table(table, {name: "localized" if name in counts else form for name in table.columns[2:]})
+    penalised = "Penalised: shrunken towards no effect by the model that chose the pattern. "
     text.caption(
-        f"Refitted: the value to report. {wording.interval_note(result)} Penalised: shrunken towards no "
-        "effect by "
-        "the model that chose the pattern. Crude: each factor alone, adjusted for nothing."
+        f"Refitted: the value to report. {wording.interval_note(result)} {penalised * result.is_penalised}"
+        "Crude: each factor alone, adjusted for nothing."
     )
+    curves.show_cox_checks(ws, bundle)
 
 
-def show_stability(ws: Workspace, result: Result) -> None:
+def _show_stability(ws: Workspace, result: Result) -> None:
     st.write(
         "How often does each row keep its status when the patients are drawn again at random? The answer "
-        "appears in the tree, in the column *Stable* and on pointing at a row, for the present settings."
+        "appears in the rows above, in the column *Stable*, for the present settings."
     )
     with st.container(horizontal=True, vertical_alignment="bottom"):
         count = st.selectbox(
@@ -99,20 +72,14 @@ def show_stability(ws: Workspace, result: Result) -> None:
         )
         asked = st.button("Check stability")
         session.show_cluster()
-    evidence, settings, cohort = ws.evidence(), ws.settings, ws.intake().cohort
-
-    def task(progress: Progress) -> Stability:
-        return assess_stability(cohort, settings, result, count, ws.workers, progress)
-
-    def keep(found: Stability) -> None:
-        earlier = list(evidence.stability.items())[1 - _MOST_STABILITIES :]
-        evidence.stability = dict(earlier) | {settings: found}
-
-    if session.long_work("Stability", asked, task, keep):
+    task = partial(assess_stability, ws.intake().cohort, ws.settings, result, count, ws.workers)
+    if session.long_work(
+        "Stability", asked, task, partial(ws.evidence().explorer.add_stability, ws.settings)
+    ):
         st.rerun()
 
 
-def show_comparison(ws: Workspace, result: Result) -> None:
+def _show_comparison(ws: Workspace, result: Result) -> None:
     def pin(pinned: Result | None) -> None:
         ws.pinned = pinned
 
@@ -133,14 +100,8 @@ def show_comparison(ws: Workspace, result: Result) -> None:
     )
     formats = {}
     for column, side, when in (("effect_before", ws.pinned, "pinned"), ("effect_now", result, "now")):
-        name = f"{wording.measure(side)}, {when} ({'refitted' if side.reading == 'tidy' else 'penalised'})"
-        changes[name], formats[name] = (
-            np.exp(changes.pop(column)) if side.family == "binomial" else changes.pop(column),
-            "%.2f",
-        )
-    widgets.table(
-        changes.rename(
-            columns={"change": "Change", "feature": "Factor", "description": "Description", "was": "Was"}
-        ),
-        formats,
-    )
+        name = f"{wording.measure(side)}, {when}"
+        changes[name] = side.kind.on_scale(changes.pop(column))
+        formats[name] = "%.2f" if side.kind.is_ratio else "%.4g"
+    names = {"change": "Change", "feature": "Factor", "description": "Description", "was": "Was"}
+    widgets.table(changes.rename(columns=names), formats)

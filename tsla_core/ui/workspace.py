@@ -11,7 +11,7 @@ from typing import Any, TypeVar
 from tsla_core.analysis.explorer import Explorer
 from tsla_core.analysis.fitting import prepare_study, study_key
 from tsla_core.analysis.parallel import Workers
-from tsla_core.analysis.result import Result, Stability
+from tsla_core.analysis.result import Result
 from tsla_core.analysis.settings import Settings
 from tsla_core.analysis.validation.measuring import Validation
 from tsla_core.analysis.validation.tuning import Tuning
@@ -85,7 +85,6 @@ class Evidence:
     explorer: Explorer
     tuning: Tuning | None = None
     validation: Validation | None = None
-    stability: dict[Settings, Stability] = field(default_factory=dict)
     path: tuple[Any, Any] | None = None
 
 
@@ -220,8 +219,6 @@ class Workspace:
             return Bundle(self.opened.result, self.opened.settings, self.view)
         evidence = self.evidence(progress)
         result = evidence.explorer.analyse(self.settings, progress)[1]
-        if stability := evidence.stability.get(self.settings):
-            result = replace(result, stability=stability)
         validation = evidence.validation
         validation = validation if validation and validation.fits(self.settings) else None
         return Bundle(result, self.settings, self.view, self.intake(), evidence.tuning, validation)
@@ -269,10 +266,7 @@ class Workspace:
 
     def pause(self) -> None:
         """Stops the work that looks ahead. What the user asked for goes on."""
-        derived = self._derived
-        if evidence := derived.evidence:
-            evidence[1].explorer.pause()
-        for state in list(derived.states.values()):
+        for state in list(self._derived.states.values()):
             if hasattr(state, "pause"):
                 state.pause()
 

@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from dataclasses import dataclass
 
-_GAP = 6.0
+_GAP, _FIRST = 6.0, 14
 
 
 @dataclass(frozen=True)
@@ -25,9 +25,15 @@ class Flag:
 def hang(wanted: Iterable[tuple[int, float, float]], width: float, n_tiers: int) -> dict[Flag, int]:
     """Adds each (key, x, length) in turn, if all still fit. Gives each flag's line, from 0 at the top."""
     tiers: dict[Flag, int] = {}
+    sides: dict[int, list[Flag]] = {}
     for key, x, length in wanted:
-        sides = [Flag(key, x, left, left + length) for left in (x, x - length) if 0 <= left <= width - length]
-        if options := [stacked for flag in sides if (stacked := _stack([*tiers, flag], n_tiers))]:
+        lefts = [left for left in (x, x - length) if 0 <= left <= width - length]
+        sides[key] = [Flag(key, x, left, left + length) for left in lefts]
+        choices = [[*tiers, flag] for flag in sides[key]]
+        if choices and len(tiers) < _FIRST:  # for the strongest, the others may turn away from a point
+            flags = choices[0]
+            choices += [[sides[flag.key][-1 if flag.x < pivot.x else 0] for flag in flags] for pivot in flags]
+        if options := [stacked for flags in choices if (stacked := _stack(flags, n_tiers))]:
             tiers = min(options, key=lambda option: sum(option.values()))
     return tiers
 

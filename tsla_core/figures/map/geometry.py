@@ -37,10 +37,20 @@ class Spans:
 def sizes(tree: Tree) -> Floats:
     """Siblings share their parent's width by these. The square root keeps rare codes in sight.
 
-    A masked count gets a fixed size, so that a ruler cannot read it.
+    A masked count is guessed from those that are shown, so that a ruler cannot read it.
     """
-    counts = tree.n_patients
-    return np.sqrt(np.select([counts == SMALL, counts < 0], [5, SMALLEST_SHOWN], np.maximum(counts, 1)))
+    counts = np.where(tree.n_patients == SMALL, SMALLEST_SHOWN / 2, tree.n_patients)
+    is_hidden = counts < 0
+    counts[is_hidden] = SMALLEST_SHOWN
+    for level in reversed(tree.levels[1:]):  # no fewer than any child has
+        np.maximum.at(counts, tree.parent[level], counts[level] * is_hidden[tree.parent[level]])
+    for level in tree.levels[1:]:  # and a share of what the siblings leave of the parent
+        parent, hidden = tree.parent[level], is_hidden[level]
+        taken, n_hidden = np.bincount(parent, counts[level]), np.bincount(parent, hidden)
+        counts[level] += (
+            hidden * np.maximum(counts[parent] - taken[parent], 0) / np.maximum(n_hidden[parent], 1)
+        )
+    return np.sqrt(np.maximum(counts, 1))
 
 
 def spans(tree: Tree) -> Spans:

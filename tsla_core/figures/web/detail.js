@@ -8,8 +8,8 @@ const EDITS = {
 };
 
 class Detail {
-  constructor({ edit, close }) {
-    Object.assign(this, { edit, close });
+  constructor({ open, edit, close }) {
+    Object.assign(this, { open, edit, close });
     this.root = el("aside.detail", { hidden: "", "aria-label": "Details", onkeydown: (e) => e.key === "Escape" && close() });
   }
 
@@ -33,11 +33,28 @@ class Detail {
         el(".facts", {}, [`${status}.`, `${counts}.`, doubt].join(" ")),
         canEdit && this.buttons(pattern, node, factor),
         this.list,
+        this.factorsInside(pattern, node),
       );
       if (hadFocus) shut.focus({ preventScroll: true });
     }
     const coming = members === undefined && canEdit && factor?.n_codes > 1;
-    fill(this.list, coming ? el(".facts", {}, "Estimating each code…") : members && membersOf(pattern.tree, members, node));
+    const note = coming ? "Estimating each code…" : members?.error;
+    fill(this.list, note ? el(".facts", {}, note) : members && membersOf(pattern.tree, members, node));
+  }
+
+  factorsInside(pattern, node) {
+    const { tree } = pattern;
+    const factors = pattern.factorsIn(node).filter((factor) => factor.head !== node);
+    const line = ({ head, name, text, patients, interval, by_chance }) =>
+      el(
+        `tr${by_chance ? ".doubtful" : ""}`,
+        { title: `${name} ${text}` },
+        el("th", { scope: "row" }, el("button", { onclick: () => this.open(head) }, name), ` ${text}`),
+        el("td", {}, tree.count(patients)),
+        el("td", {}, by_chance && "could be chance: ", interval),
+      );
+    const titles = ["Factors inside, the strongest first", tree.words.patients, tree.words.measure];
+    return factors.length > 0 && el(".members", {}, tableOf(titles.map((title) => el("th", {}, title)), factors.map(line)));
   }
 
   buttons(pattern, node, factor) {
@@ -70,6 +87,8 @@ class Detail {
   }
 }
 
+const tableOf = (heads, rows) => el("table", {}, el("thead", {}, el("tr", {}, heads)), el("tbody", {}, rows));
+
 /** Places on the small forest plot are shares of its width. */
 function membersOf(tree, { note, rows, none, pooled, ticks }, picked) {
   const percent = (share) => `${100 * share}%`;
@@ -78,7 +97,7 @@ function membersOf(tree, { note, rows, none, pooled, ticks }, picked) {
     el("td.forest", {}, span("pooled", pooled), span("none", [none, none]), at && [span("interval", at.slice(1)), span("point", [at[0], at[0]])]);
   const line = ({ node, name, text, patients, cases, interval, at, disagrees }) =>
     el(
-      `tr${disagrees ? ".disagrees" : ""}${node === picked ? ".picked" : ""}`,
+      `tr${disagrees ? ".disagrees" : ""}${node === picked ? ".picked" : ""}${node < 0 ? ".all" : ""}`,
       { title: `${name} ${text}` },
       el("th", { scope: "row" }, disagrees && "≠ ", el("b", {}, name), ` ${text}`),
       el("td", {}, tree.count(patients)),
@@ -88,6 +107,6 @@ function membersOf(tree, { note, rows, none, pooled, ticks }, picked) {
     );
   const axis = el("th.forest", {}, ticks.map(([share, label]) => el("span", { style: { left: percent(share) } }, label)));
   const heads = [tree.words.patients, tree.cases && tree.words.cases].filter(Boolean).map((word) => el("th", {}, word));
-  const head = el("tr", {}, el("th", {}, "Code"), heads, axis, el("th", {}, tree.words.measure));
-  return [el(".facts", {}, note), rows.length > 0 && el("table", {}, el("thead", {}, head), el("tbody", {}, rows.map(line)))];
+  const head = [el("th", {}, "Code"), ...heads, axis, el("th", {}, tree.words.measure)];
+  return [el(".facts", {}, note), tableOf(head, rows.map(line))];
 }

@@ -18,6 +18,7 @@ class Figure {
       point: (code) => this.map.mark(this.map.pointed, this.shown.tree.index.get(code) ?? -1),
     });
     this.detail = new Detail({
+      open: (node) => this.open(node),
       edit: (...edit) => change({ edits: [...this.shown.state.edits, edit] }),
       close: () => (change({ picked: null }), this.map.root.focus({ preventScroll: true })),
     });
@@ -39,6 +40,7 @@ class Figure {
     const bar = el(".bar", {}, this.crumbs, this.found, this.search);
     const parts = [this.sliders.root, this.headline, this.chance, this.edits, bar, this.stage, this.key, this.caveats];
     this.root = el(".tsla-figure.whole", {}, parts, this.tip.root);
+    this.root.figure = this; // for tests and benchmarks, as Plotly keeps its data on its element
     this.resized = new ResizeObserver(() => requestAnimationFrame(() => this.shown && this.show(this.shown)));
     for (const element of [this.root, document.documentElement]) this.resized.observe(element);
   }

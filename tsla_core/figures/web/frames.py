@@ -51,13 +51,13 @@ def frame_data(result: Result, view: View, theme: Theme) -> Json:
     changes = np.flatnonzero(np.append(True, owner[1:] != owner[parent[1:]]))
     rows, left_out = visible_rows(result, view)
     chance = wording.chance(result)
+    said = chance, wording.chance_note(result), wording.SYNTHETIC
     return {
         "headline": wording.summary(result),
         "chance": chance,
         "ratio": result.noise.ratio if result.noise else None,
-        "position": wording.position(result),
         "synthetic": result.synthetic,
-        "caveats": [sentence for sentence in wording.caveats(result) if sentence != chance],
+        "caveats": [sentence for sentence in wording.caveats(result) if sentence not in said],
         "empty": "" if result.pattern.features else wording.why_empty(result),
         "edits": result.edits,
         "fit": _change_in_fit(result),

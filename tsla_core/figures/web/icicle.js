@@ -1,6 +1,6 @@
 // The map as plain shapes, for the screen's width and the branch in focus. figures/map/layout.py is for print.
 
-const [NARROWEST, PARTED, PAD, MOST_FLAGS, REACH] = [2.5, 4, 4, 60, 5];
+const [NARROWEST, PARTED, PAD, FEW_FLAGS, MOST_FLAGS, REACH] = [2.5, 4, 4, 16, 60, 5];
 
 class Icicle {
   constructor(pattern, top, width, height, found) {
@@ -11,6 +11,7 @@ class Icicle {
     this.foot = this.bottom + 9;
     this.last = Math.min(tree.levelsBelow[top], tree.bands.length - 1);
     this.edges = tree.bands[this.last].map((share) => Math.round(share * this.bottom));
+    this.isInside = Boolean(pattern.factorOf(top)) && !pattern.mixed.has(top);
     this.drawBlocks();
     this.drawFlags(found);
   }
@@ -52,6 +53,8 @@ class Icicle {
     this.boxes.push({ left: 0, right: this.width, top: 0, bottom: this.bottom, fill: theme.dropped });
     visit(this.top, false);
     this.boxes.push(...coloured);
+    // Inside one factor the whole map would be a slab of its colour, so all but the top band is paled.
+    if (this.isInside) this.boxes.push({ left: 0, right: this.width, top: this.edges[1], bottom: this.bottom, fill: `${theme.paper}a8` });
   }
 
   /** The lines above a node and at its sides; inside a merged block they are faint and dashed. */
@@ -63,7 +66,7 @@ class Icicle {
     if (left > this.box(parent).left + 0.5) points.unshift([left, this.bottom]);
     if (parent === this.top && right < this.width - 0.5) points.push([right, this.bottom]);
     const width = parent === this.top && !isInner ? 2 : 1;
-    this.lines.push({ points, colour: this.theme.paper, width, dashed: isInner, opacity: isInner ? 0.55 : 1 });
+    this.lines.push({ points, colour: this.theme.paper, width, dashed: isInner, opacity: isInner && !this.isInside ? 0.55 : 1 });
   }
 
   label(node, factor, box) {
@@ -78,14 +81,15 @@ class Icicle {
     const lines = options.find(fits);
     if (!lines) return;
     const text = isHead ? factor.text : tree.briefOf(node);
-    const colour = factor ? factor.ink : this.pattern.mixed.has(node) ? this.theme.ink : this.theme.muted;
+    const plain = factor || this.pattern.mixed.has(node) ? this.theme.ink : this.theme.muted;
+    const colour = factor && !(this.isInside && node !== this.top) ? factor.ink : plain;
     const spare = Math.min(nLines - lines.length, 4);
     const write = (x, line, words, bold) =>
       this.texts.push({ x: box.left + PAD + x, y: box.top + 3 + (line + 0.5) * step, text: words, colour, bold });
     lines.forEach((words, line) => write(0, line, words, true));
     const used = ruler.width(lines[0], true) + 6;
     const isBeside = node === this.top || (!spare && lines.length === 1 && room - used >= 6 * ruler.size);
-    const isBeneath = spare && room >= 4 * ruler.size;
+    const isBeneath = spare && room >= (tree.parent[node] === this.top ? 3.2 : 4) * ruler.size;
     if (text && isBeside) write(used, 0, ruler.shorten(text, room - used), false);
     else if (text && isBeneath) ruler.wrap(text, room, spare).forEach((w, k) => write(0, lines.length + k, w, false));
     if (isHead && (!text || isBeside || (spare && room >= 7 * ruler.size))) this.labelled.add(node);
@@ -93,8 +97,8 @@ class Icicle {
 
   /** Marks every factor at the foot of the map. The labels are for the factors, or for what a search found. */
   drawFlags(found) {
-    const { tree, pattern, theme, ruler, foot } = this;
-    const factors = [...pattern.factors.values()].filter((factor) => tree.holds(this.top, factor.head));
+    const { pattern, theme, ruler, foot } = this;
+    const factors = pattern.factorsIn(this.top);
     for (const { head, n_codes, by_chance, fill } of factors.toReversed()) {
       const { left, right } = this.box(head);
       if (n_codes > 1 && right - left > 12) {
@@ -107,15 +111,18 @@ class Icicle {
     const wanted = found ? this.outline(found) : factors.map((f) => f.head).filter((n) => !this.labelled.has(n));
     const step = 1.36 * ruler.size;
     const nTiers = Math.max(Math.floor((this.height - foot - 8) / step), 1);
-    this.flags = hang(wanted.slice(0, MOST_FLAGS).map((node) => this.flagOf(node)), this.width, nTiers);
+    const hung = (room) => hang(wanted.slice(0, MOST_FLAGS).map((node) => this.flagOf(node, room)), this.width, nTiers);
+    this.flags = wanted.length <= FEW_FLAGS ? hung(26 * ruler.size) : [];
+    if (this.flags.length < wanted.length) this.flags = hung(13 * ruler.size);
     this.nUnlabelled = wanted.length - this.flags.length;
     for (const flag of this.flags) {
       const y = (flag.y = foot + 8 + (flag.tier + 0.5) * step);
+      const text = ruler.shorten(flag.text, ruler.width(flag.text) - flag.length + flag.right - flag.left + 0.01);
       const colour = flag.isFaint ? theme.muted : theme.ink;
       this.lines.push({ points: [[flag.x, found ? this.bottom : foot], [flag.x, y + 6]], colour: theme.faint, width: 1 });
       this.texts.push(
         { x: flag.left + 4, y, text: flag.name, colour, bold: true },
-        { x: flag.left + 8 + ruler.width(flag.name, true), y, text: flag.text, colour: theme.muted },
+        { x: flag.left + 8 + ruler.width(flag.name, true), y, text, colour: theme.muted },
         { x: flag.right - 4 - ruler.width(flag.value, true), y, text: flag.value, colour, bold: true },
       );
     }
@@ -131,15 +138,16 @@ class Icicle {
     return [...new Set([...heads, ...tops.sort((a, b) => tree.patients[b] - tree.patients[a])])];
   }
 
-  flagOf(node) {
+  flagOf(node, room) {
     const { tree, ruler, pattern } = this;
     const [factor, { left, right }] = [pattern.factorOf(node), this.box(node)];
     const isHead = factor?.head === node;
     const name = ruler.shorten(isHead ? factor.name : tree.code[node], 16 * ruler.size, true);
-    const text = ruler.shorten(isHead ? factor.text : tree.briefOf(node), 13 * ruler.size);
+    const text = ruler.shorten(isHead ? factor.text : tree.briefOf(node), room);
     const value = isHead ? factor.value : pattern.mixed.has(node) ? "" : factor ? "merged" : "dropped";
     const length = ruler.width(name, true) + ruler.width(text) + ruler.width(value, true) + 17;
-    return { node, x: (left + right) / 2, length, name, text, value, isFaint: !isHead || factor.by_chance };
+    const least = length - Math.max(ruler.width(text) - 8 * ruler.size, 0);
+    return { node, x: (left + right) / 2, length, least, name, text, value, isFaint: !isHead || factor.by_chance };
   }
 
   /** The node at a point, or −1. A factor too thin to hit takes the points beside it. */

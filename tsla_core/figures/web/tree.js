@@ -28,7 +28,8 @@ class Tree {
   }
 
   briefOf(node) {
-    return this.brief[node] ?? this.text[node];
+    const [code, text] = [this.code[node], this.brief[node] ?? this.text[node]];
+    return text.startsWith(`${code} `) ? text.slice(code.length + 1) : text; // "All codes", not "All All codes"
   }
 
   /** From the root down to the node. */
@@ -84,6 +85,11 @@ class Pattern {
     return this.factors.get(this.changes.get(node));
   }
 
+  /** The strongest first. */
+  factorsIn(top) {
+    return [...this.factors.values()].filter((factor) => this.tree.holds(top, factor.head));
+  }
+
   /** A title, the counts, and the node's status. */
   describe(node) {
     const { tree } = this;
@@ -100,7 +106,7 @@ class Pattern {
         doubt: factor.by_chance ? "Chance could explain it." : factor.edited ? "Edited by hand." : "",
       };
     }
-    const inside = [...this.factors.keys()].filter((head) => tree.holds(node, head)).length;
+    const inside = this.factorsIn(node).length;
     const codes = counted(tree.nCodes[node], "code");
     let status = tree.isLeaf(node) ? "Dropped: in no factor" : `Dropped: none of its ${codes} is in a factor`;
     if (factor) status = `${inside ? "Its other codes are merged" : "Merged"} into ${factor.title}`;
