@@ -44,3 +44,15 @@ def pytest_runtest_makereport():
     if report.skipped and os.environ.get("TSLA_NO_SKIPS"):
         report.outcome, report.longrepr = "failed", f"Nothing may be skipped here: {report.longrepr}"
     return report
+
+
+@pytest.fixture(scope="session")
+def nhds(shared):
+    roles = tsla_core.Roles("dc_status", "dead", covariates=("age", "sex"))
+    return tsla_core.read(shared / "datasets" / "nhds2010.csv.gz", roles).cohort
+
+
+@pytest.fixture(scope="session")
+def nhamcs(shared):
+    roles = tsla_core.Roles("ADMITHOS", "1", covariates=("AGE", "SEX"))
+    return tsla_core.read(shared / "datasets" / "nhamcs_ed.csv.gz", roles).cohort

@@ -20,16 +20,14 @@ from tsla_core.analysis.validation.tuning import Criterion, Tuning, cross_valida
 from tsla_core.errors import InputError
 from tsla_core.exports.bundle import Bundle
 from tsla_core.exports.catalogue import EXPORTS, optional_files
-from tsla_core.exports.figure import figure_files
 from tsla_core.exports.sheets import csv_bytes, feature_rows
 from tsla_core.exports.summary import summary_json, tuning_table
-from tsla_core.exports.supplement import supplement as supplement_page
 from tsla_core.exports.writing import write_all
 from tsla_core.figures import tables, wording
 from tsla_core.figures.options import FigureOptions
 from tsla_core.figures.view import View
 from tsla_core.intake.build import Intake, load_cohort
-from tsla_core.intake.files.reading import read_table
+from tsla_core.intake.files.reading import FileOptions, read_table
 from tsla_core.intake.roles import Roles
 from tsla_core.intake.source import Source
 from tsla_core.intake.study.design import StudyDesign
@@ -48,12 +46,18 @@ def read(
     codes: Data | None = None,
     tree: Data | None = None,
     design: StudyDesign | None = None,
+    sheet: str | None = None,
+    codes_sheet: str | None = None,
+    tree_sheet: str | None = None,
+    encoding: str | None = None,
 ) -> Intake:
     """The cohort and its audit, read as the dashboard reads them."""
     others = [
-        None if data is None else _table(data, name) for data, name in ((codes, "codes"), (tree, "tree"))
+        None if data is None else _table(data, name, FileOptions(chosen, encoding))
+        for data, name, chosen in ((codes, "codes", codes_sheet), (tree, "tree", tree_sheet))
     ]
-    return load_cohort(Source(_table(patients, "patients"), roles, others[0], others[1], design))
+    first = _table(patients, "patients", FileOptions(sheet, encoding))
+    return load_cohort(Source(first, roles, others[0], others[1], design))
 
 
 def read_pattern(table: Data) -> tuple[Factor, ...]:
@@ -67,6 +71,9 @@ def score(
     *,
     codes: Data | None = None,
     risk_at: float | Sequence[float] = (),
+    sheet: str | None = None,
+    codes_sheet: str | None = None,
+    encoding: str | None = None,
     **answers: Any,
 ) -> scoring.Scores:
     """Apply a saved analysis to new patients. `answers` are fields of Roles, such as missing_covariates.
@@ -74,7 +81,11 @@ def score(
     `risk_at` asks a Cox model for the risk of the event by these times after each patient's entry.
     """
     saved = read_analysis(analysis)
-    source = saved.source(_table(patients, "patients"), None if codes is None else _table(codes, "codes"))
+    of_codes = FileOptions(codes_sheet or saved.sheets.get("codes"), encoding)
+    source = saved.source(
+        _table(patients, "patients", FileOptions(sheet or saved.sheets.get("patients"), encoding)),
+        None if codes is None else _table(codes, "codes", of_codes),
+    )
     return scoring.score(saved, replace(source, roles=replace(source.roles, **answers)), risk_at=risk_at)
 
 
@@ -199,8 +210,12 @@ class Run:
         if patient_features:
             files["patient_features.csv"] = feature_rows(self._result.pattern, self._data.cohort)
         if figure:
+            from tsla_core.exports.figure import figure_files
+
             files |= figure_files(bundle, figure, self._progress)
         if supplement:
+            from tsla_core.exports.supplement import supplement as supplement_page
+
             files["supplement.html"] = supplement_page(
                 bundle, lambda s: self._study.analyse(s)[1], self._progress
             )
@@ -219,9 +234,9 @@ class Run:
         return Bundle(self._result, self._settings, view, self._data, self._tuning, self._validation)
 
 
-def _table(data: Data, name: str) -> Table:
+def _table(data: Data, name: str, options: FileOptions | None = None) -> Table:
     if not isinstance(data, pd.DataFrame):
-        return read_table(data)
+        return read_table(data, options, setting=f"{name}_sheet" if name in ("codes", "tree") else "sheet")
     if data.columns.has_duplicates or data.empty:
         raise InputError(f"The table of {name} is empty, or has two columns of one name.")
     return Table(f"the table of {name}", data.rename(columns=str).reset_index(drop=True))

@@ -17,7 +17,7 @@ from tsla_core.progress import Progress
 
 N_DRAWS, FALSE_ALARMS = 400, 0.05
 _ONE_TEST = 3.84  # no price is below that of a single test at 5%
-_MERGING = 1.05  # where the data cannot tell a code from its branch, the narrower claim is made
+_MERGING = 1.1  # where the data cannot tell a code from its branch, the narrower claim is made
 _FEWEST_NODES = 25  # in the class of the commonest
 
 
