@@ -31,6 +31,13 @@ def run(args: Namespace) -> None:
     if saved and (difference := saved.data_warning(intake.cohort)):
         intake.audit.warnings.insert(0, difference)
     work = Run(intake, settings, jobs=args.jobs, scheduler=args.scheduler, progress=show_progress)
+    if (
+        saved
+        and not difference
+        and settings == saved.settings
+        and (changed := saved.replay_warning(work._result))
+    ):
+        intake.audit.warnings.insert(0, changed)
     if args.cv:
         work.tune(
             args.cv_criterion, rule=args.cv_rule, alphas=TUNED_ALPHAS if args.alpha is None else (args.alpha,)

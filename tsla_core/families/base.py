@@ -12,6 +12,7 @@ from scipy import sparse
 from tsla_core.arrays import Floats, Ints
 from tsla_core.cohort import Cohort, FamilyName
 from tsla_core.families.design import Regressors, summing
+from tsla_core.families.prior import log_prior, prior_slope
 
 Method = Literal["firth", "logistic", "least squares", "conditional logistic", "cox", "poisson"]
 """How a pattern was refitted. "firth" occurs only in analyses saved in format 1."""
@@ -62,6 +63,14 @@ class Likelihood(ABC):
     @abstractmethod
     def crude(self, x: sparse.csc_array) -> tuple[Floats, Floats, Floats]:
         """For each 0/1 column as the only regressor: its coefficient, its error, and the intercept."""
+
+    def statistic(self, size: Floats, expected: Floats, variance: Floats, score: Floats) -> Floats:
+        """`ratio` with the prior, which is replaced by its tangent near the mode: a close upper bound."""
+        if not self.has_prior:
+            return self.ratio(size, expected, variance, score)
+        near = np.clip(score / (variance + 0.25), -8, 8)
+        slope = prior_slope(near)
+        return self.ratio(size, expected, variance, score + slope) + 2 * (log_prior(near) - slope * near)
 
     def start(self) -> float:
         """The intercept of the empty model."""

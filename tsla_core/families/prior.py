@@ -9,7 +9,8 @@ from tsla_core.arrays import Floats
 
 def log_prior(value: Floats) -> Floats:
     """Relative to that of no effect: −log cosh(value / 2)."""
-    return np.log(2) - np.logaddexp(value / 2, -value / 2)
+    size = np.abs(value)
+    return np.log(2 / (1 + np.exp(-size))) - size / 2
 
 
 def prior_slope(value: Floats) -> Floats:

@@ -48,8 +48,8 @@ def test_a_split_keeps_the_codes_and_a_drop_leaves_a_hole(study):
         whole.codes
     )
     assert "F31" not in parts
-    rest = edited(study, "drop F31.3")[1]["F31, other than F31.3"]
-    assert rest.edited and set(rest.codes) == {code for code in whole.codes if not code.startswith("F31.3")}
+    rest = edited(study, "drop F31.6")[1]["F31, other than F31.6"]
+    assert rest.edited and set(rest.codes) == {code for code in whole.codes if not code.startswith("F31.6")}
 
 
 def test_a_kept_branch_leaves_narrower_factors_their_codes(study):
@@ -80,7 +80,7 @@ def test_an_edited_penalised_fit_is_scored_by_its_factors(study):
 
 @pytest.mark.parametrize("settings", [AUTO, Settings(noise_ratio=1), replace(AUTO, noise_ratio=0.6)])
 def test_a_downloaded_pattern_gives_the_same_factors_again(demo, settings):
-    run = Run(demo, replace(settings, edits=(Edit("drop", "F31.3"), Edit("keep", "F41"))))
+    run = Run(demo, replace(settings, edits=(Edit("drop", "F31.6"), Edit("keep", "F41"))))
     again = Run(demo, Settings(pattern=tsla_core.read_pattern(run.pattern), linear_covariates=True))
     old, new = (one.features.set_index("feature").sort_index() for one in (run, again))
     assert old["codes"].equals(new["codes"]) and new["refitted"].tolist() == pytest.approx(

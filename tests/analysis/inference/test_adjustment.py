@@ -2,7 +2,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-import statsmodels.formula.api as smf
+import statsmodels.api as sm
 
 from tests.helpers import cohort_of
 from tsla_core import Factor, InputError, Settings
@@ -31,16 +31,11 @@ def test_the_spline_agrees_with_the_truncated_power_basis():
         ends = cubes[:, -2:-1] * (t[-1] - t[:-2]) - cubes[:, -1:] * (t[-2] - t[:-2])
         return np.column_stack([x, (cubes[:, :-2] - ends / (t[-1] - t[-2])) / 1e4])
 
-    data = {
-        "y": cohort.y,
-        "s": basis(age),
-        "sex": cohort.z[:, 1],
-        "a": 1.0 * cohort.x[:, :3].toarray().any(axis=1),
-    }
-    fit = smf.ols("y ~ a + sex + s", data).fit()
-    assert result.pattern.features[0].effect == pytest.approx(fit.params["a"])
+    columns = cohort.x[:, :3].toarray().any(axis=1), cohort.z[:, 1], basis(age)
+    fit = sm.OLS(cohort.y, np.column_stack([np.ones(cohort.n), *columns])).fit()
+    assert result.pattern.features[0].effect == pytest.approx(fit.params[1])
     assert curve.value == pytest.approx(
-        (basis(curve.x) - basis(np.array([curve.reference]))) @ fit.params.iloc[3:]
+        (basis(curve.x) - basis(np.array([curve.reference]))) @ fit.params[3:]
     )
     assert set(result.refit.covariates) == {"z1"} and len(curve.knots) == 7
 

@@ -11,6 +11,9 @@ import tsla_core
 from tsla_core import Factor, Roles, Settings
 from tsla_core.analysis.fitting import prepare_study
 from tsla_core.analysis.inference.refit import refit
+from tsla_core.intake.build import load_cohort
+from tsla_core.intake.files.reading import read_table
+from tsla_core.intake.source import Source
 
 SURVEY = {"weights": "weight", "strata": "stratum", "cluster": "psu"}
 
@@ -18,6 +21,11 @@ SURVEY = {"weights": "weight", "strata": "stratum", "cluster": "psu"}
 @pytest.fixture(scope="module")
 def expected(shared):
     return json.loads((shared / "survival" / "expected.json").read_text())
+
+
+@pytest.fixture(scope="module")
+def visits(shared):
+    return read_table(shared / "datasets" / "nhamcs_ed2022_stata.zip")
 
 
 def compared(cohort, expected, terms, female):
@@ -67,10 +75,10 @@ def test_mortality_models_agree_with_r(shared, expected, model, roles):
         ("logistic_cluster", {"cluster": "HOSPCODE"}),
     ],
 )
-def test_admission_models_agree_with_r(shared, expected, model, roles):
+def test_admission_models_agree_with_r(visits, expected, model, roles):
     columns = tuple(f"DIAG{j}" for j in range(1, 6))
     roles = Roles("ADMITHOS", "1", code_columns=columns, covariates=("AGE", "SEX"), **roles)
-    cohort = tsla_core.read(shared / "datasets" / "nhamcs_ed2022_stata.zip", roles).cohort
+    cohort = load_cohort(Source(visits, roles)).cohort
     is_male = cohort.z[:, 1] == cohort.z[:, 1].max()
     female = is_male if cohort.z_names[1].lower().startswith("sex: female") else ~is_male
     plain, _, wanted = compared(cohort, expected, expected["nhamcs_ed2022"][model]["terms"], female)

@@ -175,7 +175,7 @@ def test_the_root_is_left_out_where_nearly_everyone_has_a_code():
 
 
 def test_the_estimating_half_has_no_say_in_the_pattern(demo):
-    settings, cohort = Settings(0.9, confirmed=True), demo.cohort
+    settings, cohort = Settings(0.9, lambda_ratio=0.2, confirmed=True), demo.cohort
     rows = np.flatnonzero(np.isin(cohort.ids, split(cohort, 2, 0)[0][1].ids))
     order = np.arange(cohort.n)
     order[rows] = np.roll(rows, 1)

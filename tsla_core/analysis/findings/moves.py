@@ -48,7 +48,7 @@ class Round:
         totals = [likelihood.weight * local.expected, self.curvature, likelihood.residual(local)]
         expected, variance, score = ground.nodes.sums(np.column_stack(totals)).T
         variance = np.maximum(variance, 1e-12 * variance.max())
-        alone = likelihood.ratio(np.maximum(ground.size, 1e-12), expected, variance, score)
+        alone = likelihood.statistic(np.maximum(ground.size, 1e-12), expected, variance, score)
         self.enclosing = np.append(nearest(ground.tree, model.heads), -1)[ground.tree.parent]
         others = self._shortlist(model.heads, alone, variance)
         listed = np.concatenate([model.heads, others])

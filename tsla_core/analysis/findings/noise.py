@@ -83,7 +83,7 @@ def _statistics(
         expected = nodes.sums(drawn * null.likelihood.weight.astype(np.float32)[:, None])[is_possible].astype(
             float
         )
-    return (null.likelihood.ratio(size, expected, variance, score) * widening).astype(np.float32)
+    return (null.likelihood.statistic(size, expected, variance, score) * widening).astype(np.float32)
 
 
 def _class_scales(statistics: Floats, sizes: Floats) -> Floats:
