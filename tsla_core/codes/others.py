@@ -76,12 +76,15 @@ def other_form(text: str) -> str:
 def other_system(name: str, cells: Mapping[str, int]) -> Other | None:
     """The other system that a column is written in, by its name and its distinct cells."""
     words: dict[str, int] = {}
-    for cell in sorted(cells, key=lambda cell: -cells[cell])[:300]:
+    commonest = [cell for cell in sorted(cells, key=lambda cell: -cells[cell])[:300] if not is_no_code(cell)]
+    n_coded = 0
+    for cell in commonest:
+        n_coded += bool(re.match(r"\W*(\w*\d|\w*\.\.|X\w{4}\b)", cell))
         for part in re.split(r"[;|,]", cell):
             word = next(iter(part.split()), "").strip("\"'[]()")
             if not is_no_code(word) and (re.search(r"\d|\.\.", word) or re.fullmatch(r"X\w{4}", word)):
                 words[word] = words.get(word, 0) + cells[cell]
-    if not words:
+    if not words or n_coded < 0.5 * len(commonest):
         return None
     upper = {word.upper(): count for word, count in words.items()}
     return _read_codes(words) or _by_form(upper) or _numbers(name, upper) or _like_icd10(name, upper)

@@ -4,7 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from itertools import filterfalse
+from itertools import filterfalse, zip_longest
 from typing import Literal
 
 import numpy as np
@@ -16,6 +16,7 @@ from tsla_core.errors import InputError, NeedsChoice, some
 from tsla_core.intake.columns import names
 from tsla_core.intake.columns.evidence import Evidence, code_cells, may_be_codes, sample_of, weigh
 from tsla_core.intake.columns.flags import flag_columns, is_flag
+from tsla_core.intake.columns.rows import diagnosis_rows
 from tsla_core.intake.table import Table
 
 _PROBED = 40  # members of a family
@@ -49,7 +50,7 @@ class Candidate:
 
 def survey(table: Table, taken: Iterable[str | None], outcome: str | None = None) -> list[Candidate]:
     """All that looks like diagnoses among the columns that have no role. `outcome` is one of this table's."""
-    sample, reserved = sample_of(table), {table.find(name) for name in taken if name}
+    sample, reserved = diagnosis_rows(sample_of(table)), {table.find(name) for name in taken if name}
     free = [name for name in table.names if name not in reserved]
     flags = flag_columns(sample, free)
     families: dict[str, list[str]] = {}
@@ -177,9 +178,9 @@ def _tally(sample: Table, members: Sequence[str]) -> Counter[str]:
 
 def _judge(table: Table, sample: Table, members: list[str]) -> Iterator[Candidate]:
     kind = names.hint(members[0]).kind
-    if kind == "no codes":
+    if kind == "no codes" and not names.speaks_of_diagnoses(members[0]):
         return
-    if kind == "none":  # V1, V2, … may be anything, so each is judged alone
+    if kind in ("none", "no codes"):  # V1, V2, … may be anything, so each is judged alone
         members = _coded_members(sample, members)
     if not members:
         return
@@ -188,7 +189,11 @@ def _judge(table: Table, sample: Table, members: list[str]) -> Iterator[Candidat
         evidence = weigh(members[0], _tally(table, members[:1]))
     columns = tuple(members)
     if evidence.other:
-        if kind != "none" or evidence.share > 0.5 or not evidence.other.examples[0].isdigit():
+        if (
+            kind not in ("none", "no codes")
+            or evidence.share > 0.5
+            or not evidence.other.examples[0].isdigit()
+        ):
             yield Candidate(columns, evidence, "other")
     elif evidence.share <= 0.5 or (kind == "aside" and not evidence.is_telling):
         return
@@ -202,18 +207,20 @@ def _judge(table: Table, sample: Table, members: list[str]) -> Iterator[Candidat
 
 
 def _coded_members(sample: Table, members: list[str]) -> list[str]:
+    """If one holds codes beyond doubt, all that may hold the same kind, and the empty ones after them."""
+    columns = [code_cells(sample, name) for name in members[:_PROBED]]
+    found = [weigh(c.name, c.tally()) if may_be_codes(c) else None for c in columns]
+    first = next((e for e in found if e and (e.other or (e.share > 0.5 and e.is_unmistakable))), None)
+    values = columns[0].values
+    if not first or (len(members) == 1 and len(values) == len(sample) > 50 and _is_one_word(values)):
+        return []
     coded, is_running = [], False
-    for place, name in enumerate(members):
-        if place < _PROBED:
-            column = code_cells(sample, name)
-            cells = [value for value in column.values[:30] if value]
-            evidence = weigh(name, column.tally()) if may_be_codes(column) else None
-            if evidence and evidence.n_cells:
-                is_unique = evidence.n_cells > 50 and len(column.values) == len(sample) and len(members) == 1
-                is_coded = evidence.share > 0.5 and (evidence.is_unmistakable or is_running)
-                is_running = bool(is_coded or evidence.other) and not (is_unique and _is_one_word(cells))
-            elif any(not is_no_code(cell) for cell in cells):
-                is_running = False
+    for name, evidence in zip_longest(members, found):
+        if evidence and evidence.n_cells:
+            is_like = evidence.share > 0.5 and evidence.is_telling and not evidence.other
+            is_running = bool(evidence.other) if first.other else is_like
+        elif name in members[:_PROBED] and not all(map(is_no_code, sample.column(name).values)):
+            is_running = False
         coded += [name] * is_running
     return coded
 
@@ -228,6 +235,8 @@ def _redundant(sample: Table, candidate: Candidate, rivals: list[Candidate], out
         return "filled almost only for one outcome"
     own = _by_row(sample, candidate)
     filled = [row for row, codes in enumerate(own) if codes]
+    is_unnamed = not names.speaks_of_diagnoses(candidate.columns[0]) and candidate.evidence.n_cells <= 30
+    is_short = is_unnamed and all(len(code) == 3 for codes in own for code in codes)
     for rival in rivals if len(filled) >= 3 else ():
         theirs = _by_row(sample, rival)
         pairs = [(code, theirs[row]) for row in filled for code in own[row]]
@@ -242,6 +251,8 @@ def _redundant(sample: Table, candidate: Candidate, rivals: list[Candidate], out
             and np.mean([corresponds(*pair) for pair in pairs]) > 0.8
         ):
             return f"the ICD-9 versions of {rival.title}"
+        elif is_short and rival.standing == "sure" and not {code for code, _ in pairs} & set().union(*theirs):
+            return f"a few short codes, none of which is in {rival.title}"
     return ""
 
 

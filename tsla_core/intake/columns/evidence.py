@@ -62,7 +62,9 @@ def may_be_codes(column: Column) -> bool:
     """A glance at a few cells, which is enough for most columns whose names say nothing."""
     cells = [value for value in column.values[:30] if not is_no_code(value)]
     coded = sum(
-        bool(re.search(r"[A-Za-z]\d\d|\d[A-Z]\d|\d{3}[,;| ]|\d{4}/\d", cell))
+        bool(
+            re.search(r"[A-Za-z]\d\d|\d[A-Z]\d|\d{3}(\.\d+)?[-,;| )\]]\D|\D\W\d{3}|\d{3}[,;|]|\d{4}/\d", cell)
+        )
         or system("icd9cm").is_complete(cell.replace(".", ""))
         for cell in cells
     )
@@ -82,7 +84,10 @@ def weigh(name: str, tally: Mapping[str, int]) -> Evidence:
         if token and token.named in ("", *NAMES) and (marked := marks.of[token])
     }
     listed = [cell for cell, text in texts.items() if detection.is_listed(text)]
-    share = max(len(listed) / len(cells), sum(cells[cell] for cell in listed) / sum(cells.values()))
+    judged = [cell for cell, token in firsts.items() if cell in texts or not token] or list(cells)
+    share = max(
+        len(listed) / len(judged), sum(map(cells.__getitem__, listed)) / sum(map(cells.__getitem__, judged))
+    )
     codes = list(dict.fromkeys(texts[cell] for cell in listed))
     other = other_system(name, cells)
     if not codes:
@@ -105,9 +110,8 @@ def _numbers(texts: list[str]) -> tuple[bool, bool]:
     complete = sum(map(system("icd9cm").is_complete, codes)) / len(codes)
     has_letters = any(not text[0].isdigit() for text in texts)
     is_spread = len({code[:1] for code in codes}) >= 3
-    is_long = sum(len(code) == 5 for code in codes) >= 0.15 * len(codes)
     is_telling = complete >= 0.7 or has_letters or is_dotted or any(text[0] == "0" for text in texts)
-    return is_telling, is_spread and (has_letters or (is_long and complete >= 0.9 and len(codes) >= 5))
+    return is_telling, is_spread and (has_letters or (complete >= 0.9 and len(codes) >= 5))
 
 
 def _letters(codes: list[str]) -> tuple[bool, bool]:

@@ -31,7 +31,7 @@ _NOT_CODES = re.compile(
     r"\bage\b|count\b|\bcnt\b|\bn ?(dx|diag\w*)\b|\bseq|\brank|priority|position|\bindex\b$|\bpoa\b|\bdxpoa|"
     r"version|\bvrsn|\bdxver|concept|\btype\b|\bzip|\bpost ?(al|code)|hosp ?code|patcode|\b(id|key|num|nr)\b|"
     r"ccsr?\b|drg\b|\bhrg|\bmdc|cost|charge|score|weight|height|\bward|\bbed\b|\broom|provider|clinic\b|"
-    r"physician|doctor|\bgp\b|practice|region|county|specialty|chapter"
+    r"physician|doctor|\bgp\b|practice|region|county|specialty|chapter|location|\bunit\b|department"
 )
 _DIAGNOSIS = re.compile(
     r"dx|diag|\bdgns?\b|\bdg\b|icd|\bci[med]\b|condition|comorb|morbid|disease|problem|\b[hb]?dia\b|"
@@ -71,6 +71,10 @@ def number_in(name: str) -> int | None:
 def words_of(name: str) -> str:
     """In lower case, with a space for all that is no letter."""
     return re.sub(r"[\W\d_]+", " ", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).lower()).strip()
+
+
+def speaks_of_diagnoses(name: str) -> bool:
+    return bool(_DIAGNOSIS.search(words_of(name))) or hint(name).kind == "plain"
 
 
 def hint(name: str) -> Hint:

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -73,6 +74,17 @@ def _versions(values: Sequence[str]) -> list[int]:
         return [{"9": 9, "0": 10}.get(text, 0) for text in texts]
     found = [None if _kind(text) else re.fullmatch(r"\D*0?(9|10)\D*", text) for text in texts]
     return [int(match[1]) if match else 0 for match in found]
+
+
+def diagnosis_rows(sample: Table) -> Table:
+    """Without the rows that a column of types calls something else, so that codes can be told by the rest."""
+    for name in sample.names if len(sample.names) <= 100 else ():
+        column = sample.labelled(name)
+        if len(column.values) <= _MOST_LEVELS and any(map(_says_diagnosis, column.values)):
+            kept = np.array([not _kind(value) for value in column.values])[column.index]
+            if not kept.all() and names.number_in(name) is None:
+                return replace(sample, frame=sample.frame.iloc[np.flatnonzero(kept)], _read={})
+    return sample
 
 
 def rows_left_out(
