@@ -20,11 +20,9 @@ _EXACT_BELOW = 1e11  # from here on, spreadsheets round what they write with an 
 def read_ids(table: Table, name: str, audit: Audit) -> Column:
     """The ids, with "" for a missing one, and whole numbers as digits alone."""
     column = table.column(name)
-    values = ["" if value.lower() in MISSING else value for value in column.values]
-    repaired = []
-    for place, value in enumerate(values):
-        if "." not in value and "," not in value and "+" not in value:
-            continue
+    values = ["" if len(value) < 5 and value.lower() in MISSING else value for value in column.values]
+    repaired, all_text = [], "".join(values)
+    for place, value in enumerate(values) if any(mark in all_text for mark in ".,+") else ():
         if match := _DECIMAL.fullmatch(value):
             values[place] = match[1]
         elif _SCIENTIFIC.fullmatch(value):
@@ -40,7 +38,7 @@ def read_ids(table: Table, name: str, audit: Audit) -> Column:
             repaired.append(f"{value} as {values[place]}")
     if repaired:
         audit.notes.append(f"{table.name}: ids were written as decimals. Read {some(repaired, 2)}.")
-    return column if values == column.values else column.recoded(values)
+    return column.recoded(values)
 
 
 def join(patients: Column, records: Column, roles: Roles, audit: Audit) -> Ints:

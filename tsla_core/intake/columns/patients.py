@@ -43,7 +43,7 @@ def find_units(table: Table, ids: Column | None, visit_days: Floats | None, is_j
     """Rows with one id, and with one date if `visit_days` is given, are one unit."""
     rows = np.arange(len(table))
     if ids is None:
-        return Units(table, rows, rows, (rows + 1).astype(str).astype(object), rows)
+        return Units(table, rows.astype(np.int32), rows, (rows + 1).astype(str).astype(object), rows)
     blank = ids.is_missing()
     owner = np.where(blank, len(ids.values) + rows, ids.index)
     repeats = np.bincount(owner).max() > 1
@@ -63,8 +63,8 @@ def find_units(table: Table, ids: Column | None, visit_days: Floats | None, is_j
                 "ids, or remove those rows."
             )
     key = owner if visit_days is None else owner * (len(table) + 1) + pd.factorize(visit_days)[0] + 1
-    of_row = pd.factorize(key)[0]
-    first_row = np.unique(of_row, return_index=True)[1]
+    of_row = (pd.factorize(key)[0] if repeats else rows).astype(np.int32)
+    first_row = np.flatnonzero(np.diff(np.maximum.accumulate(of_row), prepend=-1))  # numbered as they come
     return Units(
         table, of_row, first_row, np.array(ids.values, object)[ids.index[first_row]], owner[first_row]
     )
