@@ -21,12 +21,13 @@ def show_validation(validation: Validation) -> None:
     headline = judge_of(validation.family).headline
     rows = validation.table[validation.table["measure"] == CRITERIA[headline]]
     own, *rivals = rows.itertuples()
-    text.headline(f"{own.measure} {own.value:.3f} (95% interval {own.low:.3f} to {own.high:.3f})")
+    form = "{:.3f}".format if headline in GAINS else "{:,.4g}".format
+    text.headline(f"{own.measure} {form(own.value)} (95% interval {form(own.low)} to {form(own.high)})")
     verdicts: dict[str, list[str]] = {"Better than": [], "Not clearly different from": [], "Worse than": []}
     for rival in rivals:
         lead = (rival.difference_low > 0) - (rival.difference_high < 0)
         verdict = list(verdicts)[1 - (lead if headline in GAINS else -lead)]
-        verdicts[verdict].append(f"{rival.model} ({rival.value:.3f})")
+        verdicts[verdict].append(f"{rival.model} ({form(rival.value)})")
     if rivals:
         st.write(" ".join(f"{word}: {', '.join(names)}." for word, names in verdicts.items() if names))
     text.caption(f"{_MEANINGS[headline]} In {validation.n_patients:,} patients, by {validation.scheme}.")

@@ -20,7 +20,6 @@ _LABELS = {"patients": "New patients", "codes": "Their code file, if the codes a
 
 
 def show_scoring(ws: Workspace, analysis: Analysis) -> None:
-    text.caption(meaning(analysis))
     ready = True
     for column, (role, label) in zip(st.columns(2), _LABELS.items(), strict=True):
         with column:
@@ -28,6 +27,7 @@ def show_scoring(ws: Workspace, analysis: Analysis) -> None:
                 ws.new_files[role], ws.new_answers = upload, {}
             ready &= uploads.show_file(ws.new_files, role, f"new_{role}")
     if not ready or "patients" not in ws.new_files:
+        text.caption(meaning(analysis))
         return
     patients, codes = (ws.new_files[role].table() if role in ws.new_files else None for role in _LABELS)
     source = analysis.source(patients or ws.new_files["patients"].table(), codes)

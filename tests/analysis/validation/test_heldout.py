@@ -154,7 +154,7 @@ def test_threads_processes_and_a_cluster_give_the_same_folds_and_resamples():
     assert outcome(Workers(2)) == alone
     with LocalCluster(n_workers=1, threads_per_worker=2, host="127.0.0.1", dashboard_address=None) as cluster:
         assert outcome(Workers(scheduler=cluster.scheduler_address)) == alone
-        assert cluster.scheduler.n_tasks >= 17
+        assert cluster.scheduler.n_tasks >= 12
 
 
 def test_progress_rises_and_can_cancel():

@@ -6,7 +6,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from tsla_core.analysis.fitting import prepare_study
-from tsla_core.analysis.inference.factor_fit import NoRefit
 from tsla_core.analysis.masking import SMALLEST_SHOWN
 from tsla_core.analysis.result import Result
 from tsla_core.analysis.settings import Settings
@@ -29,13 +28,10 @@ class Checks:
 
 def check_model(cohort: Cohort, settings: Settings, result: Result) -> Checks | None:
     """Of the refitted model. None without follow-up, or without a refit."""
-    if cohort.time is None or result.refit is None:
+    if cohort.time is None or result.refit is None or result.refit.deviance is None:
         return None
     study = prepare_study(cohort, settings)
-    try:
-        fit = study.factor_fit(result)
-    except NoRefit:
-        return None
+    fit = study.factor_fit(result)
     cohort, design, eta = study.estimating, fit.design, fit.fitted.local.eta
     if not design.size:
         return None

@@ -24,7 +24,7 @@ from tsla_core.progress import Progress, silent, stage
 TSLA, TUNED, COVARIATES = "TSLA", "Tuned penalised fit", "Covariates alone"
 RIVALS = (*learners.rivals(ModelOptions()), COVARIATES)
 TREE, ROLL_UP = "Best factors of the tree", "Best categories of the roll-up"
-COUNTS = (0, 1, 2, 3, 5, 10, 20, 40, 80)
+COUNTS = (0, 1, 2, 5, 10, 20, 40, 80)
 LARGE = 20_000  # from this many patients on, tuned models get one 60/20/20 split in place of nested folds
 
 Folds = Sequence[tuple[Cohort, Cohort]]
@@ -84,10 +84,11 @@ def _repeat(
     folds: Folds, settings: Settings, workers: Workers, progress: Progress
 ) -> tuple[list[shown.Counted], dict[str, list[list[shown.Counted]]]]:
     """For each fold, the model that is shown; and the best of each size, in the tree and in the roll-up."""
-    jobs = (shown.repeat_analysis,), (shown.best_factors, COUNTS), (shown.best_categories, COUNTS)
-    tasks = [(job, train, test, settings, *more) for train, test in folds for job, *more in jobs]
+    jobs = shown.repeat_analysis, shown.best_categories
+    tasks = [(job, train, test, settings, COUNTS) for job in jobs for train, test in folds]
     done = run_all(_in_fold, tasks, workers, progress, "Repeating the analysis in each fold")
-    return [own for (own,) in done[::3]], {TREE: done[1::3], ROLL_UP: done[2::3]}
+    own, rolled = done[: len(folds)], done[len(folds) :]
+    return [fold[0] for fold in own], {TREE: [fold[1:] for fold in own], ROLL_UP: rolled}
 
 
 def _in_fold(job: Callable[..., list[shown.Counted]], *arguments: Any) -> list[shown.Counted]:

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from tsla_core.analysis.fitting import prepare_study
+from tsla_core.analysis.fitting import Study, prepare_study, study_key
 from tsla_core.analysis.inference.adjustment import as_analysed
 from tsla_core.analysis.settings import Settings
 from tsla_core.analysis.survival.baseline import fit_baseline
@@ -26,19 +26,29 @@ def predicted(train: Cohort, fitted: Floats, test: Cohort, eta: Floats) -> Predi
     return Prediction(eta - baseline.centre, baseline.expected(test, eta, test.time))
 
 
-def repeat_analysis(train: Cohort, test: Cohort, settings: Settings) -> list[Counted]:
-    study = prepare_study(train, settings)
+def repeat_analysis(train: Cohort, test: Cohort, settings: Settings, counts: Sequence[int]) -> list[Counted]:
+    """The model of these settings, and then those of `best_factors`, which can share its noise level."""
+    study, search = prepare_study(train, settings), _searching(settings)
     fit, result = study.analyse(settings)
     model, test = study.model(fit, result), as_analysed(test, settings)
-    prediction = predicted(study.cohort, model.linear(study.cohort), test, model.linear(test))
-    return [(len(result.pattern.features), prediction)]
+    own = predicted(study.cohort, model.linear(study.cohort), test, model.linear(test))
+    study = study if study_key(search) == study_key(settings) else prepare_study(train, search)
+    return [(len(result.pattern.features), own), *_best(study, test, search, counts)]
 
 
 def best_factors(train: Cohort, test: Cohort, settings: Settings, counts: Sequence[int]) -> list[Counted]:
     """The best findings with at most so many factors."""
+    search = _searching(settings)
+    return _best(prepare_study(train, search), as_analysed(test, settings), search, counts)
+
+
+def _searching(settings: Settings) -> Settings:
+    """The search for findings at this α, with the covariates as the model shown has them."""
     search = replace(settings, auto=True, factors=None, pattern=(), edits=(), lam=None, noise_ratio=None)
-    search = replace(search, linear_covariates=settings.linear_covariates or settings.needs_fit)
-    study, test = prepare_study(train, search), as_analysed(test, settings)
+    return replace(search, linear_covariates=settings.linear_covariates or settings.needs_fit)
+
+
+def _best(study: Study, test: Cohort, search: Settings, counts: Sequence[int]) -> list[Counted]:
     return [
         (len(model.factors), predicted(study.cohort, model.linear(study.cohort), test, model.linear(test)))
         for model in study.factor_models(search, counts)
