@@ -10,7 +10,8 @@ from scipy.optimize import linprog
 
 from tests.figures.made import made_result
 from tests.helpers import cohort_of, load, patients
-from tsla_core.analysis.masking import HIDDEN, SMALL, masked
+from tsla_core import Roles, read
+from tsla_core.analysis.masking import HIDDEN, SMALL, mask_of, masked
 from tsla_core.analysis.result import Estimate, Refit, Result, Stability
 from tsla_core.analysis.suppression import suppress
 from tsla_core.codes.hierarchy import lineage
@@ -179,3 +180,17 @@ def test_absence_from_resamples_does_not_tell_a_rare_codes_count():
     shown = masked(replace(result, stability=Stability(100, 0 * present, 0 * present, present)))
     assert (shown.stability.dropped[tree.n_patients < 11] == 1).all()
     assert UNADJUSTED in Bundle(result, view=View(masked=True)).warnings
+
+
+def test_a_lone_case_among_zeros_does_not_hide_the_whole_tree():
+    parent = np.array([-1, 0, 0, 0, 1, 1, 1])
+    sizes, cases = np.array([995, 95, 300, 600, 1, 42, 52]), np.array([131, 1, 40, 90, 1, 0, 0])
+    assert suppress(parent, sizes, cases)[1].counts.tolist() == [131, SMALL, HIDDEN, 90, SMALL, 0, 0]
+
+
+def test_on_real_codes_most_large_counts_stay_in_sight(shared):
+    roles = Roles(outcome="dc_status", positive="dead", code_columns=("dx0*", "dx1*"))
+    result = next(positions(read(shared / "datasets" / "nhds2010.csv.gz", roles).cohort, 0))
+    true, shown = result.pattern.tree, mask_of(result).tree
+    assert (shown.n_patients[true.n_patients > 100] > 0).mean() > 0.85
+    assert (shown.n_cases[true.n_cases > 100] > 0).mean() > 0.6

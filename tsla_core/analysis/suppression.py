@@ -53,7 +53,8 @@ def suppress(parent: Ints, patients: Ints, cases: Ints | None) -> tuple[Marks, M
         return first, None
     under = few | is_small(cases)
     least = np.where(few, 0, np.where(under, 1, SMALLEST_SHOWN))
-    most = np.minimum(patients, np.where(under, SMALLEST_SHOWN - 1, _ANY))
+    # A hidden count of one patient could be two, since it is not fixed and cannot be less.
+    most = np.minimum(np.maximum(patients, 2), np.where(under, SMALLEST_SHOWN - 1, _ANY))
     wanted = under | is_small(patients - cases)
     return first, _Layer(parent, [cases, patients - cases], least, most, under, wanted).close()
 
@@ -74,7 +75,7 @@ class _Layer:
         self.levels = [np.arange(start, end) for start, end in pairwise(edges)]
         self.room = np.maximum([most - self.value, self.value - least], 0)  # upwards and downwards
         # "<11" itself gives a 10 away that cannot be less, such as that of ten codes with a patient each.
-        told = under & (self.value == SMALLEST_SHOWN - 1) & ~self._freedom()[0]
+        told = under & (self.value == SMALLEST_SHOWN - 1) & ~self._freedom(hidden)[0]
         self.under = under & ~told
         self.room[0, told] = kinds[1][told] if len(kinds) > 1 else _ANY
         # Hiding a zero would pass it off as a count, and hiding a fixed count gains nothing.
@@ -82,9 +83,10 @@ class _Layer:
         self.is_spare[0] = False
 
     def close(self) -> Marks:
+        can_be_freed = self._freedom(self.hidden | self.is_spare)[1] & (self.value > 0)
         while True:
-            pool, (inside, free) = self._pools(), self._freedom()
-            stuck = np.flatnonzero(self.hidden & ~free & (self.value > 0))[::-1]
+            pool, (inside, free) = self._pools(), self._freedom(self.hidden)
+            stuck = np.flatnonzero(self.hidden & ~free & can_be_freed)[::-1]
             faults = [*zip(pool[stuck].tolist(), stuck.tolist(), strict=True)]
             chosen: dict[int, int] = {}  # one for each pool; its deepest node is the first to be helped
             for top, node in faults + [(top, -1) for top in self._thin().tolist()]:
@@ -117,18 +119,18 @@ class _Layer:
             bounds.append(np.where(least > 0, np.maximum(least, kind - shown), 0))
         return np.flatnonzero(is_small(np.array(bounds)).any(axis=0) & (bounds[0] > 0) & ~self.hidden)
 
-    def _freedom(self) -> tuple[Bools, Bools]:
+    def _freedom(self, hidden: Bools) -> tuple[Bools, Bools]:
         """Could each hidden count be another, given the counts beneath it; and given all?
 
         The constraints form a tree, so one pass up and one down give the exact ranges.
         """
-        room, children = self.room * self.hidden, np.zeros_like(self.room)
+        room, children = self.room * hidden, np.zeros_like(self.room)
         for level in reversed(self.levels):
             inner = level[~self.is_leaf[level]]
             room[:, inner] = np.minimum(room[:, inner], children[:, inner])
             for side in (0, 1):
                 np.add.at(children[side], self.parent[level], room[side, level])
-        own, outer = self.room * self.hidden, self.room * self.hidden
+        own, outer = self.room * hidden, self.room * hidden
         room[:, 0] = np.minimum(room[:, 0], children[:, 0])
         for level in self.levels:
             above = self.parent[level]
@@ -137,12 +139,16 @@ class _Layer:
         return np.asarray(room.any(axis=0)), np.asarray(np.minimum(room, outer).any(axis=0))
 
     def _spare(self, top: int, stuck: int, inside: Bools) -> int:
-        """The next node to hide for the pool under `top`: the smallest at its border, or the top; or 0."""
+        """The next node to hide for the pool under `top`; 0 if there is none.
+
+        It is the smallest of those that lie nearest to the stuck node, or else the top.
+        """
         is_within = stuck >= 0 and not inside[stuck]
-        border = self._border(stuck, -1) if is_within else self._border(top, stuck)
-        if border:
-            return min(border, key=lambda node: (self.value[node], node))
-        return 0 if is_within else top
+        border = self._border(stuck if is_within else top, -1) if is_within or stuck < 0 else []
+        while not (border or is_within) and stuck > top:
+            above = int(self.parent[stuck])
+            border, stuck = self._border(above, stuck), above
+        return min(border, key=lambda node: (self.value[node], node), default=0 if is_within else top)
 
     def _border(self, top: int, without: int) -> list[int]:
         found, stack = [], [top]

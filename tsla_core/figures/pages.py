@@ -11,7 +11,7 @@ from tsla_core.figures import wording
 from tsla_core.figures.fonts import shrinkage
 from tsla_core.figures.layout import RowFigure, lay_out
 from tsla_core.figures.legend import Legend
-from tsla_core.figures.map.layout import lay_out_map
+from tsla_core.figures.map.layout import MapScene, lay_out_map
 from tsla_core.figures.options import FigureOptions, Size
 from tsla_core.figures.scene import FONT, LIGHT, SMALL_FONT, Frame, Scene, Text, shorten, wrap
 from tsla_core.figures.view import Row, View, visible_rows
@@ -77,22 +77,29 @@ def print_out(result: Result, view: View, options: FigureOptions) -> Printout:
     cautions = Scene(LIGHT, width=paper.width)
     Legend(cautions, -8).close(result, frame, "")
     room, the_map = paper.height - title.height - _PANEL_HEAD, None
-    if options.content != "rows":
+
+    def draw_map(share: float) -> MapScene:
         height = room - cautions.height - 50 if paper.is_fixed else 190 + 0.22 * paper.width
-        the_map = lay_out_map(result, view, LIGHT, paper.width, height, SMALL_FONT, grey=options.greyscale)
+        return lay_out_map(result, view, LIGHT, paper.width, share * height, SMALL_FONT, options.greyscale)
+
+    if options.content != "rows":
+        the_map = draw_map(1)
 
     panels, left_out, shares_page = [], "", False
     if options.content != "map":
         most = options.most_factors or max(len(result.pattern.features), 1)
         rows, left_out = visible_rows(result, replace(view, most_features=most), len(result.pattern.tree))
         figure = RowFigure(result, rows, frame)
-        heights, room = [figure.height_of(row) for row in rows], room - figure.draw([], "").height
-        chapters = _chapters(result, rows)
-        breaks = _break(rows, heights, chapters, room, room)
-        if the_map:  # the rows begin under the map if that saves a page
-            under = _break(rows, heights, chapters, room - the_map.height - _PANEL_HEAD, room)
-            if shares_page := bool(under[0]) and len(under) <= len(breaks) + (not paper.is_fixed):
-                breaks = under
+        heights, chapters = [figure.height_of(row) for row in rows], _chapters(result, rows)
+        for_rows = room - figure.draw([], "").height
+        breaks = _break(rows, heights, chapters, for_rows, for_rows)
+        # The rows begin under the map if that saves a page, for which a short figure's map may be lower.
+        maps = [the_map] if the_map and not paper.is_fixed else []
+        for above in maps + ([draw_map(0.8)] if maps and len(breaks) == 1 else []):
+            under = _break(rows, heights, chapters, for_rows - above.height - _PANEL_HEAD, for_rows)
+            if under[0] and len(under) <= len(breaks):
+                the_map, breaks, shares_page = above, under, True
+                break
         for places in breaks:
             names = [chapters[place] for place in places[1:]]
             heading = " to ".join(dict.fromkeys(names[:1] + names[-1:])) * (len(breaks) > 1)
