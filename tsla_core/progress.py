@@ -1,9 +1,12 @@
 """How long work reports its progress, and how it is cancelled."""
 
 from collections.abc import Callable
+from threading import Event, local
 
 Progress = Callable[[float, str], None]
 """Called with the share done (0 to 1) and a short phrase. It cancels the work by raising."""
+
+_thread = local()
 
 
 class Cancelled(Exception):
@@ -11,7 +14,14 @@ class Cancelled(Exception):
 
 
 def silent(share: float, phrase: str) -> None:
-    """The progress callback of a caller who is not watching."""
+    """The progress callback of a caller who is not watching. It still ends a thread that was given up."""
+    if (stop := getattr(_thread, "stop", None)) and stop.is_set():
+        raise Cancelled
+
+
+def end_on(stop: Event) -> None:
+    """From now on, this thread's work ends at its next report once `stop` is set, watched or not."""
+    _thread.stop = stop
 
 
 def stage(progress: Progress, start: float, end: float) -> Progress:

@@ -37,5 +37,5 @@ def visit(browser, server):
             tab.page.get_by_test_id("stException").count(),
         )
         tab.context.close()
-        assert not outside and not failures
+        assert not outside and not failures and not tab.errors
     assert 'File "' not in log.read_text()[logged:], log.read_text()[logged:]

@@ -1,15 +1,22 @@
 """Independent tasks on several cores or on a Dask cluster, with the same results either way."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections import deque
+from collections.abc import Callable, Generator, Iterator, Sequence
+from concurrent.futures import FIRST_EXCEPTION, Future, wait
 from contextlib import closing, contextmanager
 from dataclasses import dataclass
+from threading import Event, Thread
 from typing import Any, TypeVar
 from warnings import filterwarnings
 
 from tsla_core.errors import InputError
-from tsla_core.progress import Progress
+from tsla_core.progress import Progress, end_on
 
 T = TypeVar("T")
+Arguments = Sequence[tuple[Any, ...]]
+
+_BEAT = 0.1  # seconds
+_THREAD_COUNTS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
 
 
 @dataclass(frozen=True)
@@ -25,41 +32,97 @@ ONE = Workers(jobs=1)
 
 def run_all(
     task: Callable[..., T],
-    arguments: Sequence[tuple[Any, ...]],
+    arguments: Arguments,
     workers: Workers,
     progress: Progress,
     phrase: str,
     processes: bool = False,
 ) -> list[T]:
     """`processes` suits tasks that spend their time in Python; the kernels run side by side in threads."""
-    from joblib import Parallel, delayed
-
-    filterwarnings("ignore", ".*tasks .* (cancelled|not used)", UserWarning)  # that is what cancelling means
-    results: list[T] = []
     progress(0.0, phrase)
-    with _backend(workers, processes):
-        # Without max_nbytes, joblib would pass large arrays through files on disk.
-        parallel = Parallel(return_as="generator", max_nbytes=None, batch_size=1)
-        with closing(parallel(delayed(task)(*values) for values in arguments)) as outputs:
-            for result in outputs:
-                results.append(result)
-                progress(len(results) / len(arguments), phrase)
+    if workers.scheduler:
+        outputs = _on_cluster(task, arguments, workers.scheduler)
+    elif (cores := min(_cores(workers.jobs), len(arguments))) > 1:
+        with (_in_processes if processes else _in_threads)(task, arguments, cores) as futures:
+            return _awaited(futures, progress, phrase)
+    else:
+        outputs = (task(*values) for values in arguments)
+    results: list[T] = []
+    with closing(outputs):
+        for result in outputs:
+            results.append(result)
+            progress(len(results) / len(arguments), phrase)
     return results
 
 
-@contextmanager
-def _backend(workers: Workers, processes: bool) -> Iterator[None]:
-    from joblib import parallel_config
+def _cores(jobs: int) -> int:
+    if jobs == 0:
+        raise InputError("The number of cores is 1 or more, or -1 for all.")
+    if jobs > 0:
+        return jobs
+    from joblib import cpu_count
 
-    if workers.scheduler is None:
-        if workers.jobs == 0:
-            raise InputError("The number of cores is 1 or more, or -1 for all.")
-        with parallel_config("loky" if processes else "threading", n_jobs=workers.jobs):
-            yield
-        return
-    client = _connect(workers.scheduler)
+    return int(cpu_count()) + 1 + jobs
+
+
+def _awaited(futures: list[Future[T]], progress: Progress, phrase: str) -> list[T]:
+    """Reports also while no task ends, so that a long one does not put off a cancellation."""
+    pending = set(futures)
+    while pending:
+        done, pending = wait(pending, _BEAT, FIRST_EXCEPTION)
+        for future in done:
+            future.result()
+        progress(1 - len(pending) / len(futures), phrase)
+    return [future.result() for future in futures]
+
+
+@contextmanager
+def _in_threads(task: Callable[..., T], arguments: Arguments, cores: int) -> Iterator[list[Future[T]]]:
+    """Unlike those of a ThreadPoolExecutor, these threads do not hold up the program's end."""
+    futures = [Future[T]() for _ in arguments]
+    queue, stop = deque(zip(futures, arguments, strict=True)), Event()
+
+    def work() -> None:
+        end_on(stop)
+        while not stop.is_set():
+            try:
+                future, values = queue.popleft()
+            except IndexError:
+                return
+            try:
+                future.set_result(task(*values))
+            except BaseException as error:
+                future.set_exception(error)
+
+    try:
+        for _ in range(cores):
+            Thread(target=work, daemon=True).start()
+        yield futures
+    finally:
+        stop.set()
+
+
+@contextmanager
+def _in_processes(task: Callable[..., T], arguments: Arguments, cores: int) -> Iterator[list[Future[T]]]:
+    """The processes are this work's own: they end with it, and keep no data for the next user."""
+    from joblib.externals.loky import ProcessPoolExecutor
+
+    pool = ProcessPoolExecutor(cores, env=dict.fromkeys(_THREAD_COUNTS, "1"))
+    try:
+        yield [pool.submit(task, *values) for values in arguments]
+    finally:
+        pool.shutdown(kill_workers=True)
+
+
+def _on_cluster(task: Callable[..., T], arguments: Arguments, address: str) -> Generator[T, None, None]:
+    from joblib import Parallel, delayed, parallel_config
+
+    filterwarnings("ignore", ".*tasks .* (cancelled|not used)", UserWarning)  # that is what cancelling means
+    client = _connect(address)
     with client, client.as_current(), parallel_config("dask", client=client, n_jobs=-1):
-        yield
+        yield from Parallel(return_as="generator", batch_size=1)(
+            delayed(task)(*values) for values in arguments
+        )
 
 
 def check_cluster(address: str) -> None:

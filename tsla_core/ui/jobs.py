@@ -8,7 +8,7 @@ from threading import Event, Thread
 from time import monotonic
 from typing import Generic, TypeVar
 
-from tsla_core.progress import Cancelled, Progress
+from tsla_core.progress import Cancelled, Progress, end_on
 
 T = TypeVar("T")
 
@@ -37,6 +37,7 @@ class Job(Generic[T]):
 
     def _run(self, task: Callable[[Progress], T], gives_way: bool) -> None:
         try:
+            end_on(self._cancelled)
             if gives_way:
                 give_way()
             self._value = task(self._report)

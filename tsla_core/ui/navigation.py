@@ -15,8 +15,8 @@ TITLES = {
     "start": "Start",
     "data": "Data",
     "explore": "Explore",
-    "tuning": "Suggested settings",
     "validation": "Validation",
+    "tuning": "Tuning",
     "report": "Report",
     "saved": "Save and score",
 }
