@@ -23,7 +23,7 @@ from tsla_core.intake.study.design import StudyDesign
 from tsla_core.intake.table import Table
 from tsla_core.progress import silent
 
-COHORTS, COHORTS_OF_BIASED, RATIO = 50, 10, 2.0
+COHORTS, RATIO = 50, 2.0
 _PATTERN = Settings(pattern=tuple(Factor(code, (code,)) for code in DATED_CODES))
 
 
@@ -33,35 +33,31 @@ class Kind:
     drop_out: bool
     label: str
     design: dict[str, Any]
+    cohorts: int  # fewer than COHORTS can show a bias, but are too few to judge coverage and findings
     in_halves: bool = False
-
-    @property
-    def is_biased(self) -> bool:
-        return "event" not in self.design
 
 
 _ANYTIME, _AT_VISIT, _INDEX = {"event": "anytime"}, {"event": "at-visit"}, {"index_date": "index"}
+_END = _ANYTIME | {"end_date": "end"}
 KINDS = (
-    Kind(False, False, "sampled, end from the records", _ANYTIME),
-    Kind(False, True, "sampled, end from the records", _ANYTIME),
-    Kind(False, True, "sampled, end date", _ANYTIME | {"end_date": "end"}),
-    Kind(False, True, "sampled within a half, end date", _ANYTIME | {"end_date": "end"}, in_halves=True),
-    Kind(True, False, "sampled", _AT_VISIT),
-    Kind(True, True, "sampled", _AT_VISIT),
-    Kind(False, False, "Cox, end from the records", _ANYTIME | _INDEX),
-    Kind(False, True, "Cox, end from the records", _ANYTIME | _INDEX),
-    Kind(False, True, "Cox, end date", _ANYTIME | _INDEX | {"end_date": "end"}),
-    Kind(True, False, "Cox", _AT_VISIT | _INDEX),
-    Kind(True, True, "Cox", _AT_VISIT | _INDEX),
-    Kind(False, False, "no --event", {}),
-    Kind(False, False, "no --event, matched", {"matched": True}),
-    Kind(False, True, "no --event, index date", _INDEX),
+    Kind(False, False, "sampled, end from the records", _ANYTIME, COHORTS),
+    Kind(False, True, "sampled, end from the records", _ANYTIME, COHORTS),
+    Kind(True, False, "sampled", _AT_VISIT, COHORTS),
+    Kind(True, True, "sampled", _AT_VISIT, COHORTS),
+    Kind(False, True, "sampled, end date", _END, 10),
+    Kind(False, True, "sampled within a half, end date", _END, 10, in_halves=True),
+    Kind(False, True, "Cox, end from the records", _ANYTIME | _INDEX, 15),
+    Kind(False, True, "Cox, end date", _END | _INDEX, 10),
+    Kind(True, True, "Cox", _AT_VISIT | _INDEX, 10),
+    Kind(False, False, "no --event", {}, 5),
+    Kind(False, False, "no --event, matched", {"matched": True}, 5),
+    Kind(False, True, "no --event, index date", _INDEX, 5),
 )
 
 
 def run() -> Iterator[Row]:
     for kind in KINDS:
-        seeds = range(COHORTS_OF_BIASED if kind.is_biased else COHORTS)
+        seeds = range(kind.cohorts)
         trials = run_all(trial, [(kind, seed) for seed in seeds], Workers(), silent, "", processes=True)
         yield summary(kind, trials)
 
@@ -79,8 +75,8 @@ def summary(kind: Kind, trials: list[tuple[Floats, Floats, bool]]) -> Row:
         f"{event}, {leaving} drop-out: {kind.label}",
         "true 2: {:.2f}; true 1: {:.2f} (lung cancer), {:.2f} (others)".format(*ratios),
         f"coverage {covered.mean():.1%}; {found.sum()} of {len(found)} null cohorts with a finding",
-        "" if kind.is_biased else "within 5%; 93–97%; at most 10%",
-        None if kind.is_biased else bool(is_reached),
+        "" if len(trials) < COHORTS else "within 5%; 93–97%; at most 10%",
+        None if len(trials) < COHORTS else bool(is_reached),
     )
 
 

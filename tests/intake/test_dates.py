@@ -158,3 +158,14 @@ def test_a_patient_whose_outcome_code_has_no_date_is_no_control():
     intake = load(codes + "a,C61,2021-01-01\nb,C61,\n", design=design, id="id", outcome=None)
     assert intake.cohort.ids.tolist() == ["a", "c"]
     assert ("Left out: the outcome code has no date", 1) in intake.audit.flow
+
+
+def test_a_column_that_is_named_after_a_code_may_have_its_own_dates():
+    table = "id,died,index,I10,E11,E11_date,I10_date\na,1,2020-03-25,1,1,2020-04-01,2019-01-01\n"
+    table += "b,0,2020-03-25,0,1,2019-05-01,\n"
+    cohort = load(table, design=StudyDesign("*_date", "index"), code_columns=("I10", "E11")).cohort
+    assert codes_by_row(cohort) == [{"I10"}, {"E11"}]
+
+
+def test_excel_days_from_two_waves_are_not_taken_for_a_year_and_a_day():
+    assert read([*range(43101, 43121), 44197], INDEX)[-1] == "2021-01-01"

@@ -72,6 +72,14 @@ def test_a_stratum_with_one_cluster_is_named_and_can_join_its_neighbour():
         load(TABLE.assign(psu=1), cluster="psu")
 
 
+def test_times_for_the_cases_alone_or_for_nobody_are_refused():
+    with pytest.raises(InputError, match="only for patients with the event"):
+        load(TABLE.assign(months=TABLE["months"].where(TABLE["died"] == 1)), time="months", bad_times="drop")
+    for role in ("time", "exposure"):
+        with pytest.raises(InputError, match="zero for every patient"):
+            load(TABLE.assign(months=0), **{role: "months"})
+
+
 def test_a_time_of_zero_stays_and_comes_before_all_others():
     intake = load(changed("months", 0), time="months")
     assert intake.cohort.time[7] == 0.5 and any("is zero in 1 row" in note for note in intake.audit.notes)
@@ -139,7 +147,8 @@ def test_patients_to_be_scored_need_no_outcome_time_or_weight():
         None,
         {1},
     )
-    assert np.isnan(scored(TABLE.drop(columns="months")).y).all()
+    for table in (TABLE.drop(columns="months"), TABLE.assign(months=0), TABLE.assign(months="")):
+        assert np.isnan(scored(table).y).sum() == 120
     assert np.flatnonzero(np.isnan(scored(changed("months", -1)).y)).tolist() == [7]
 
 
@@ -152,11 +161,13 @@ def test_patients_to_be_scored_need_no_outcome_time_or_weight():
         ({"person_years": ROWS, "died": ROWS % 9}, {"exposure": "person_years"}),
         ({"time": ROWS, "died": ROWS / 7}, {}),
         ({"time": "10:30"}, {}),
+        ({"time": ROWS, "id": ROWS // 3}, {}),
+        ({"time_to_death": np.where(ROWS % 2, ROWS, np.nan)}, {}),
         ({"weight": ROWS, "PSU": ROWS % 2}, {"weights": "weight", "cluster": "PSU"}),
     ],
 )
 def test_only_telling_columns_are_proposed(columns, expected):
-    assert seen_columns(table_of(patients(120).assign(**columns)), Roles(outcome="died")) == expected
+    assert seen_columns(table_of(patients(120).assign(**columns)), Roles(outcome="died", id="id")) == expected
 
 
 def test_weights_alone_are_offered_and_not_applied():

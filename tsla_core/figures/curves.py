@@ -50,8 +50,8 @@ def survival_plot(cohort: Cohort, result: Result, feature: Feature, masked: bool
         "Patients are at risk from their entry." * (cohort.entry is not None),
         "Few were at risk at first, so an early event weighs heavily on the whole curve."
         * (found.exposed.starts_thin or found.others.starts_thin),
-        f"Masked: each stretch pools at least {SMALLEST_SHOWN} events; numbers at risk are rounded up to tens."
-        * masked,
+        f"Masked: each stretch pools at least {SMALLEST_SHOWN} events; numbers at risk are rounded "
+        "up to tens." * masked,
         *wording.caveats(result),
     ]
     return Plot(

@@ -15,13 +15,13 @@ from tsla_core.intake.audit import Audit
 from tsla_core.intake.checks import check_cohort
 from tsla_core.intake.columns.covariates import Covariate, encode, read_covariate, require_choice, settle
 from tsla_core.intake.columns.entries import Entries, read_entries
-from tsla_core.intake.columns.follow_up import FollowUp, read_follow_up, settle_roles
+from tsla_core.intake.columns.follow_up import FollowUp, read_follow_up, require_censoring_times, settle_roles
 from tsla_core.intake.columns.ids import join, read_ids
 from tsla_core.intake.columns.in_play import keep_in_play
 from tsla_core.intake.columns.outcome import Outcome, family_for, read_outcome
 from tsla_core.intake.columns.patients import Units, find_units
 from tsla_core.intake.columns.survey import Survey, check_survey, read_survey
-from tsla_core.intake.flow import Flow, Gap, count_cohort, require_dropping, without_gaps
+from tsla_core.intake.flow import Flow, Gap, count_cohort, has_repeats, require_dropping, without_gaps
 from tsla_core.intake.roles import Roles
 from tsla_core.intake.source import Source, complete_roles
 from tsla_core.intake.study import wording
@@ -97,7 +97,7 @@ def load_cohort(
         )
     sample = replace(sample, x=keep_in_play(sample.x, entries, roles, audit, is_scoring))
 
-    rows = "patient" if len(np.unique(person[sample.unit])) == len(sample.unit) else "row"
+    rows = "row" if has_repeats(person[sample.unit]) else "patient"
     covariates = tuple(settle(c, v[sample.unit], audit, is_scoring, rows) for c, v in facts.covariates)
     cohort = _assemble(source, roles, person, entries, facts, covariates, sample)
     is_by_person = bool(roles.person and design and not design.index_date)
@@ -154,6 +154,8 @@ def _read_facts(
         if roles.missing_outcome is None:
             found = f"{gaps[0].fault} for {counted(int(missing.sum()), noun)}."
             raise NeedsChoice(found, "missing_outcome", {"drop": "leave them out"})
+    if not is_scoring:
+        require_censoring_times(follow_up, outcome.y, roles)
     for setting, more in (("bad_times", follow_up.gaps), ("bad_weights", survey.gaps)) * (not is_scoring):
         usable = without_gaps(gaps, len(units))
         more = [replace(gap, units=gap.units & usable) for gap in more]
@@ -198,7 +200,7 @@ def _units_of_code_rows(
     unit_of_row = unit_of_id[
         join(ids, read_ids(source.codes, roles.codes_id or ids.name, audit), roles, audit)
     ]
-    if is_by_visit and len(np.unique(units.owner)) < len(units):
+    if is_by_visit and has_repeats(units.owner):
         raise InputError(
             f"The dates are in {source.patients.name}, but one '{ids.name}' has several there, so the codes "
             "cannot be dated. Join the files on the visit's id, and name the patient's column as well."
@@ -209,14 +211,13 @@ def _units_of_code_rows(
 def _undated_sample(entries: Entries, unit_of_row: Ints, person: Ints, facts: _Facts, audit: Audit) -> Sample:
     flow, unit = Flow(person, audit), unit_of_row[entries.row]
     flow.leave_out_gaps(facts.gaps, slice(None))
-    joined = unit >= 0
-    x = sparse.csr_array(
-        (np.ones(int(joined.sum()), bool), (unit[joined].astype(np.int32), entries.code[joined])),
-        shape=(len(person), len(entries.codes)),
-    )
-    audit.step(
-        f"Repeats of a {'stay' if flow.has_stays else 'patient'}'s code, counted once", joined.sum() - x.nnz
-    )
+    code = entries.code
+    if not (joined := unit >= 0).all():
+        unit, code = unit[joined], code[joined]
+    places = unit.astype(np.int32, copy=False), code
+    x = sparse.csr_array((np.ones(len(unit), bool), places), shape=(len(person), len(entries.codes)))
+    noun = "stay" if flow.has_stays else "patient"
+    audit.step(f"Repeats of a {noun}'s code, counted once", len(unit) - x.nnz)
     kept = np.flatnonzero(flow.kept)
     return Sample(kept, x if flow.kept.all() else x[kept], facts.outcome.y[kept])
 
@@ -270,7 +271,7 @@ def _assemble(
         x=sample.x if len(used) == n_codes else sample.x[:, used],
         codes=tuple(entries.codes[j] for j in used),
         y=sample.y,
-        person=rows.person if rows.n_people < rows.n else None,
+        person=rows.person if has_repeats(person[sample.unit]) else None,
         matched_set=sample.matched_set,
         time=rows.time if sample.time is None else sample.time,
         population=population,
@@ -279,13 +280,16 @@ def _assemble(
 
 def _unknown_where_incomplete(cohort: Cohort, roles: Roles, facts: _Facts, sample: Sample) -> Cohort:
     """A patient to be scored has a known outcome only together with the time and weight that it needs."""
-    lacks_time = bool(roles.time and cohort.time is None) or bool(roles.exposure and cohort.exposure is None)
     is_known = without_gaps([*facts.follow_up.gaps, *facts.survey.gaps], len(facts.outcome.y))[sample.unit]
-    return replace(cohort, y=np.where(is_known & (not lacks_time), cohort.y, np.nan))
+    for name, time in ((roles.time, cohort.time), (roles.exposure, cohort.exposure)):
+        is_known &= not name if time is None else ~np.isnan(time)
+    return replace(cohort, y=np.where(is_known, cohort.y, np.nan))
 
 
 def _check_fittable(cohort: Cohort) -> None:
-    if cohort.time is not None or cohort.exposure is not None:
+    if (time := cohort.exposure if cohort.time is None else cohort.time) is not None:
+        if np.isnan(time).all():
+            raise InputError("The follow-up is zero for every patient, so nobody was at risk.")
         if not cohort.y.any():
             raise InputError(
                 f"None of the {counted(cohort.n_people, 'patient')} has the event '{cohort.outcome}'."

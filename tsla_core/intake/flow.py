@@ -41,13 +41,17 @@ def without_gaps(gaps: Iterable[Gap], size: int) -> Bools:
     return usable
 
 
+def has_repeats(person: Ints) -> bool:
+    return bool(np.bincount(person).max(initial=0) > 1)
+
+
 class Flow:
     """Rows, of which fewer and fewer are kept. Each is counted under the first reason that applies."""
 
     def __init__(self, person: Ints, audit: Audit) -> None:
         self.person, self.audit = person, audit
         self.kept = np.ones(len(person), bool)
-        self.has_stays = np.bincount(person).max(initial=0) > 1
+        self.has_stays = has_repeats(person)
 
     def leave_out(self, gone: Bools, why: str, fault: str = "") -> None:
         """With a `fault`, it is a warning too."""
@@ -56,7 +60,7 @@ class Flow:
             return
         self.kept &= ~gone
         if self.has_stays:
-            lost = len(np.setdiff1d(self.person[gone], self.person[self.kept]))
+            lost = ((np.bincount(self.person, gone) > 0) & (np.bincount(self.person, self.kept) == 0)).sum()
             self.audit.step(f"Stays left out: {why}", count)
             self.audit.step(f"Patients left out, having no other stay: {why}", lost)
         else:

@@ -4,6 +4,7 @@ from collections import Counter
 from dataclasses import dataclass, replace
 
 import numpy as np
+import pandas as pd
 
 from tsla_core import limits
 from tsla_core.arrays import Floats
@@ -45,7 +46,7 @@ def read_covariate(
     if is_numeric:
         values = read_numbers(raw, roles, table.decimal_comma_likely, audit)
         warn_of_labels(raw, table.labels.get(raw.name, {}), audit)
-        distinct = np.unique(values[~np.isnan(values)])
+        distinct = np.sort(pd.unique(values[~np.isnan(values)]))
         if known is None and 2 < len(distinct) <= 8 and (distinct == distinct.round()).all():
             audit.notes.append(
                 f"'{name}' ({some((f'{value:g}' for value in distinct), 8)}) is used as a number. "

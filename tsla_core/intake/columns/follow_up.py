@@ -82,8 +82,17 @@ def seen_columns(patients: Table, roles: Roles) -> dict[str, str]:
     def values(name: str) -> list[str]:
         return [plain(value) for value in blank_missing(sample.column(name), roles).tally() if value]
 
+    def is_fixed(name: str) -> bool:
+        """In a long table, a column that varies within a patient describes the code."""
+        if not (roles.id and sample.find(roles.id)):
+            return True
+        ids = sample.column(roles.id).index.tolist()
+        return len(set(zip(ids, sample.column(name).index.tolist(), strict=True))) < 1.05 * len(set(ids))
+
     def is_time(name: str) -> bool:
-        return len(values(name)) > 2 and numeric_share(blank_missing(sample.column(name), roles)) > 0.9
+        column = blank_missing(sample.column(name), roles)
+        is_full = column.is_missing().mean() < 0.2
+        return is_full and len(values(name)) > 2 and numeric_share(column) > 0.9 and is_fixed(name)
 
     def named(patterns: tuple[str, ...]) -> str | None:
         fits = (name for pattern in patterns for name in free if re.fullmatch(pattern, free[name], re.I))
@@ -152,13 +161,26 @@ def read_follow_up(units: Units, roles: Roles, audit: Audit, is_scoring: bool) -
     return found
 
 
+def require_censoring_times(follow_up: FollowUp, y: Floats, roles: Roles) -> None:
+    """Leaving out those without a time must not leave the cases alone."""
+    time = follow_up.exposure if follow_up.time is None else follow_up.time
+    if time is not None and (y == 0).any() and np.isnan(time[y == 0]).all() and not np.isnan(time).all():
+        raise InputError(
+            f"'{roles.time or roles.exposure}' gives a time only for patients with the event. The others "
+            "need one too: the time for which they were followed."
+        )
+
+
 def lengthen_zeros(time: Floats, entry: Floats | None, what: str, audit: Audit) -> Floats:
-    """A follow-up of zero becomes half the smallest step between times, which changes no order."""
+    """A follow-up of zero becomes half the smallest step between times, which changes no order.
+
+    Where nobody is followed at all, all are NaN.
+    """
     start = np.zeros(len(time)) if entry is None else entry
     if not (zero := time == start).any():
         return time
     if not (time > start).any():
-        raise InputError(f"{what} is zero for every patient, so nobody is followed.")
+        return np.full(len(time), np.nan)
     valid = time >= start
     half = np.diff(np.unique(np.concatenate([time[valid], start[valid]]))).min() / 2
     audit.notes.append(
@@ -171,9 +193,7 @@ def lengthen_zeros(time: Floats, entry: Floats | None, what: str, audit: Audit) 
 def _exposure(units: Units, name: str, roles: Roles, audit: Audit) -> FollowUp:
     exposure = _durations(units, name, roles, audit)
     gaps = _faults(exposure, "time at risk", name)
-    if (zero := exposure == 0).any():
-        if not (exposure > 0).any():
-            raise InputError(f"The time at risk '{name}' is zero for every patient.")
+    if (zero := exposure == 0).any() and (exposure > 0).any():
         exposure = np.where(zero, half := exposure[exposure > 0].min() / 2, exposure)
         audit.notes.append(
             f"The time at risk '{name}' is zero in {counted(int(zero.sum()), 'row')}. These stay, and count "

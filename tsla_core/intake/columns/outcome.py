@@ -125,6 +125,8 @@ def read_outcome(
         )
         if not is_yes_or_no or is_open or denied or not cases:
             other = ", or read it as a continuous outcome" * (numeric and len(tally) > 2 and not is_followed)
+            if numeric and len(tally) > _FEW_VALUES and roles.time:
+                other = f". If it is a count, give '{roles.time}' as the time at risk instead"
             raise NeedsChoice(
                 f"Column '{name}' has {counted(len(tally), 'value')} ({some(shown.values(), 8)}). "
                 f"Choose the one that marks {'an event' if is_followed else 'a case'}{other}.",
@@ -169,7 +171,7 @@ def _counts(table: Table, name: str, roles: Roles, audit: Audit) -> Floats:
             f"With a time at risk, the outcome '{name}' is a count: a whole number from 0 up. It has "
             f"{some(f'{value:g}' for value in odd)}."
         )
-    if set(np.unique(counts[~np.isnan(counts)])) == {1, 2}:
+    if np.isin(counts[~np.isnan(counts)], (1, 2)).all() and (counts == 1).any() and (counts == 2).any():
         audit.warnings.append(
             f"'{name}' holds only 1 and 2, which count as one and two events. If they mean yes and "
             "no, choose the value that marks an event."

@@ -114,9 +114,11 @@ def _read_periods(reading: _Reading, audit: Audit) -> None:
 def _read_ordinals(reading: _Reading, audit: Audit) -> None:
     digits = [text for text in reading.unread if text.isdigit()]
     days = {text: spelling.ordinal_day(text) for text in digits if len(text) in (5, 7)}
+    if not days or len(days) < len(digits) or not all(day and day <= _today() for day in days.values()):
+        return
     # Day numbers have five digits too, but in a long run of them some end in 367 to 999.
-    is_clear = any(len(text) == 7 for text in days) or (len(days) >= 20 and len({t[:2] for t in days}) > 1)
-    if is_clear and len(days) == len(digits) and None not in days.values():
+    is_long_run = len(days) >= 20 and len({text[:2] for text in days}) > 1
+    if is_long_run or any(len(text) == 7 and not spelling.in_order(text, "dmy") for text in days):
         reading.day |= days
         audit.notes.append(
             f"Dates in '{reading.name}' are read as a year and the day within it: {digits[0]} is "
@@ -189,6 +191,10 @@ def _find_numbers(reading: _Reading) -> None:
     reading.numbers = numbers
 
 
+def _today() -> int:
+    return dt.date.today().toordinal() - EPOCH
+
+
 def _zero(origin: str) -> int:
     return int(np.datetime64(_ZEROS[origin]).astype(int))
 
@@ -209,7 +215,7 @@ def _origins(reading: _Reading) -> dict[str, float]:
 def _read_numbers(readings: list[_Reading], design: StudyDesign, audit: Audit) -> None:
     """An origin is ruled out if it puts the dates in the future, or a generation from the other dates."""
     counting = [reading for reading in readings if reading.numbers and _origins(reading)]
-    today, middles = dt.date.today().toordinal() - EPOCH, []
+    today, middles = _today(), []
     for reading in counting:
         size = float(np.median(list(reading.numbers.values())))
         middle = {origin: size / steps + _zero(origin) for origin, steps in _origins(reading).items()}

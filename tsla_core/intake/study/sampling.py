@@ -43,6 +43,11 @@ def _whole(timeline: Timeline, y: Floats, gaps: list[Gap]) -> Sample:
         flow.leave_out(timeline.is_new(person, index), "no history before the index date")
     if design.is_followed:
         time, y, time_unit = _followed(timeline, unit, index, y, flow)
+    elif timeline.is_scoring and not design.index_date and y.any():
+        timeline.audit.warnings.append(
+            "Cases are scored at their event and the others at their last visit, with more time to collect "
+            "codes. That biases the validation figures."
+        )
     kept = flow.kept
     x = timeline.records.window(person[kept], index[kept], design)
     if time is not None and kept.any() and not np.isnan(time[kept]).all():

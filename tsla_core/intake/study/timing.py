@@ -32,7 +32,7 @@ class Timing:
 
     def of_entries(self, entries: Entries, audit: Audit) -> Floats:
         """Where each code column has its own column of dates."""
-        dates = _paired(entries.columns, self.columns) if entries.layout != "flags" else {}
+        dates = _paired(entries.columns, self.columns)
         if not dates:
             raise InputError(
                 f"There are {counted(len(self.columns), 'column')} of dates ({some(self.columns, 3)}), which "

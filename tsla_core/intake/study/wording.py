@@ -6,7 +6,7 @@ from tsla_core.cohort import Cohort
 from tsla_core.intake.roles import Roles
 from tsla_core.intake.study.design import StudyDesign
 
-_REMEDY = "Say how the event is recorded (--event)."
+_REMEDY = "To avoid it, say how the event is recorded (--event anytime or at-visit)."
 
 
 def cautions_of(design: StudyDesign) -> tuple[str, ...]:
