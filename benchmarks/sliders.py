@@ -9,7 +9,7 @@ from benchmarks.common import Row, at_most, shared
 from benchmarks.driver import Tab, chromium, serve
 
 # A server that computes nothing ahead, so that no new position is ready.
-_UNPREPARED = (
+UNPREPARED = (
     sys.executable,
     "-c",
     "import sys, tsla_core.analysis.positions as p; p.within_reach = lambda *_: []; "
@@ -83,7 +83,7 @@ def run() -> Iterator[Row]:
             _open(tab, "nhamcs_ed")
             yield from _ready(tab, "`nhamcs_ed`")
             tab.context.close()
-        with serve(_UNPREPARED) as (url, _):
+        with serve(UNPREPARED) as (url, _):
             for name in ("nhamcs_ed", "nhds2010"):
                 tab = Tab(browser, url)
                 _open(tab, name)
@@ -97,15 +97,24 @@ def _open(tab: Tab, name: str) -> None:
     tab.settle()
     tab.go("Data")
     tab.upload("patients", shared() / "datasets" / f"{name}.csv.gz")
-    if name == "nhds2010":
-        tab.choose("Value that marks a case", "dead")
     tab.press("Explore the tree")
 
 
-def _move(tab: Tab, slider: str, step: int) -> float:
+def time_move(tab: Tab, slider: str, step: int) -> float:
+    """Milliseconds until the new position is painted. The slider must be held."""
     tab.page.evaluate(_WATCH_MOVE)
     tab.drag(slider, step)
     return float(tab.page.evaluate("window.moved"))
+
+
+def time_rerun(tab: Tab) -> float:
+    """Milliseconds for a rerun of the page that changes nothing."""
+    tab.page.evaluate("document.activeElement.blur()")
+    tab.page.evaluate(_WATCH_RERUN)
+    tab.page.keyboard.press("r")
+    taken = float(tab.page.evaluate("window.rerun"))
+    tab.settle()
+    return taken
 
 
 def _ready(tab: Tab, name: str) -> Iterator[Row]:
@@ -118,7 +127,7 @@ def _ready(tab: Tab, name: str) -> Iterator[Row]:
         tab.grab(slider)
         for step in steps:
             tab.page.wait_for_timeout(100)
-            moved.append(_move(tab, slider, step))
+            moved.append(time_move(tab, slider, step))
         tab.page.mouse.up()
         tab.settle()
     bare = median(tab.page.evaluate(_BARE))
@@ -128,22 +137,16 @@ def _ready(tab: Tab, name: str) -> Iterator[Row]:
 
 def _unready(tab: Tab, name: str) -> Iterator[Row]:
     """Jumps over the whole of each slider, with both its ends."""
-    last, moved, still = int(tab.slider("lambda").get_attribute("max") or 0), [], []
+    last, moved = int(tab.slider("lambda").get_attribute("max") or 0), []
     moves = [("lambda", round(share * last)) for share in (0.6, 0, 1, 0.3, 0.8, 0.15, 0.9, 0.45)]
     moves += [("lambda", 21), *(("alpha", step) for step in (10, 0, 16, 2, 13, 7))]
     for slider, step in moves:
         tab.grab(slider)
-        moved.append(_move(tab, slider, step))
+        moved.append(time_move(tab, slider, step))
         tab.page.mouse.up()
         tab.settle()
     tab.slide("alpha", 5 / 16)
-    tab.page.evaluate("document.activeElement.blur()")
-    for _ in range(7):
-        tab.page.evaluate(_WATCH_RERUN)
-        tab.page.keyboard.press("r")
-        still.append(tab.page.evaluate("window.rerun"))
-        tab.settle()
-    rerun = median(still)
+    rerun = median(time_rerun(tab) for _ in range(7))
     measure = f"A position that is not ready ({name}), against a rerun that changes nothing: median"
     yield at_most(measure, f"{median(moved):.0f} ms, {rerun:.0f} ms", median(moved) / rerun, 3)
     yield at_most(f"The same: worst of {len(moved)}", f"{max(moved):.0f} ms", max(moved) / rerun, 10)

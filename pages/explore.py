@@ -54,7 +54,8 @@ with st.container(key="follows map"):
         n_checks = results.show_checks(ws, bundle)
     node = result.pattern.tree.index.get(ws.picked or "")
     if node is not None and (head := int(result.pattern.head[node])) in result.pattern.feature_at:
-        curves.show_follow_up(ws, bundle, head)
+        with st.container(key="curves"):
+            curves.show_follow_up(ws, bundle, head)
 with figure:
     live.show_figure(ws, n_checks)
 

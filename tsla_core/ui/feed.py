@@ -119,12 +119,13 @@ class Feed:
 
         done = dict(self.work.done)
         reply = {
-            "id": self._applied[0],
-            "n": self._applied[1],
+            "id": request.get("id"),
+            "n": request.get("n"),
             "tokens": {"tree": tree, "numbers": numbers, "rows": rows},
             "state": _state(ws),
             "sliders": _sliders(settings) if slides else None,
             "canEdit": is_live,
+            "hasCurves": isinstance(origin, Explorer) and origin.study.cohort.time is not None,
             "frames": {key[1]: frame for key, frame in done.items() if isinstance(key, tuple)},
             "members": {"key": detail, "data": done[detail]} if detail in done else None,
             "progress": self.work.progress,

@@ -16,8 +16,9 @@ class Live {
       (changes, isHeld) => this.change(changes, isHeld),
       () => this.change(this.lastReady),
     );
-    const toChecks = () => document.querySelector(".st-key-checks").scrollIntoView({ behavior: "smooth", block: "center" });
-    this.notice = el("button.tag", { onclick: toChecks });
+    const goTo = (key) => () => document.querySelector(`.st-key-${key}`)?.scrollIntoView({ behavior: "smooth", block: "center" });
+    this.notice = el("button.tag", { onclick: goTo("checks") });
+    this.toCurves = el("button", { onclick: goTo("curves") }, "Survival curves ↓");
     this.closed = new AbortController();
     for (const type of ["pointermove", "keydown", "visibilitychange"]) {
       document.addEventListener(type, () => this.wake(), { signal: this.closed.signal });
@@ -103,6 +104,7 @@ class Live {
       rowsAreOld,
       members: hasMembers ? this.members.data : undefined,
       canEdit: reply.canEdit,
+      link: reply.hasCurves && this.toCurves,
       progress: isLong && { share, phrase: phrase || "Computing", canCancel: this.lastReady && !this.isHeld },
       notice: reply.checks > 0 && this.notice,
     });
@@ -117,6 +119,7 @@ class Live {
     clearTimeout(this.timer);
     this.isAsleep = false;
     if (!globalThis.Plotly) after(30, () => (this.draw(), this.plan()));
+    else if (document.querySelector("[data-testid=stDialog]")) after(POLL_MS, () => this.plan()); // a rerun would close it
     else if (this.isHeld && (this.isReady || this.hasFailed)) return;
     else if (hasNews && (cannotWait || !isDue)) after(delay, () => this.ask());
     else if (isDue) after(RESEND_MS, () => this.ask());

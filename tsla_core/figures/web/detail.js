@@ -14,7 +14,7 @@ class Detail {
   }
 
   /** `members` is undefined while they are on their way. */
-  draw(pattern, node, members, canEdit) {
+  draw(pattern, node, { members, canEdit, link }) {
     const shown = [pattern, node, members, canEdit];
     if (this.shown?.every((part, k) => part === shown[k])) return;
     const isSame = this.shown?.[0] === pattern && this.shown[1] === node && this.shown[3] === canEdit;
@@ -31,7 +31,7 @@ class Detail {
         el(".name", {}, el("b", {}, name), ` ${text}`),
         estimate && el(".estimate", {}, estimate),
         el(".facts", {}, [`${status}.`, `${counts}.`, doubt].join(" ")),
-        canEdit && this.buttons(pattern, node, factor),
+        canEdit && this.buttons(pattern, node, factor, link),
         this.list,
         this.factorsInside(pattern, node),
       );
@@ -57,7 +57,7 @@ class Detail {
     return factors.length > 0 && el(".members", {}, tableOf(titles.map((title) => el("th", {}, title)), factors.map(line)));
   }
 
-  buttons(pattern, node, factor) {
+  buttons(pattern, node, factor, link) {
     const { tree } = pattern;
     const [isHead, isMixed, isBranch] = [factor?.head === node, pattern.mixed.has(node), !tree.isLeaf(node)];
     const applies = {
@@ -82,6 +82,7 @@ class Detail {
       {},
       actions.map((action) => button(EDITS[action], () => this.edit(action, tree.code[node], ""))),
       isHead && button(["Rename", "Give this factor a name of your own"], rename),
+      factor && link,
     );
     return row;
   }

@@ -48,6 +48,7 @@ class Figure {
   /**
    * tree, state, sliders: always. frame: that of the state, if it is ready, or {error}.
    * rowsAreOld: the frame's rows are of another view. members: of the picked factor. canEdit.
+   * link: a further button for a factor's details.
    * progress: {share, phrase, canCancel} once the wait is long. notice: an element for the status line.
    */
   show(shown) {
@@ -70,7 +71,7 @@ class Figure {
     const picked = tree.index.get(state.picked) || -1;
     this.detail.root.hidden = picked < 0;
     this.detail.root.inert = !isReady;
-    if (picked >= 0 && isReady) this.detail.draw(this.pattern, picked, shown.members, shown.canEdit);
+    if (picked >= 0 && isReady) this.detail.draw(this.pattern, picked, shown);
     this.drawMap(tree.index.get(state.focus) ?? 0, state.search.trim());
     this.map.mark(this.map.picked, picked);
     this.rows.draw(this.frame.rows, tree.theme);
@@ -103,7 +104,7 @@ class Figure {
       el("button", { onclick: () => this.change({ edits: [] }) }, "Undo all"),
     ];
     if (!this.edits.firstChild) fill(this.edits, this.editWords, this.undo);
-    const list = said.map((edit) => edit.replace(/\.$/, "")).toReversed().join("; ");
+    const list = said.map((edit) => edit.replace(/\.$/, "")).reverse().join("; ");
     fill(this.editWords, el("b", {}, `Edited by hand. ${frame?.fit ?? ""} `), list && `${list}.`).title = list;
     [this.undo[0].hidden, this.undo[1].hidden] = [!canEdit, !canEdit || state.edits.length < 2];
   }

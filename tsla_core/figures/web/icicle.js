@@ -99,7 +99,7 @@ class Icicle {
   drawFlags(found) {
     const { pattern, theme, ruler, foot } = this;
     const factors = pattern.factorsIn(this.top);
-    for (const { head, n_codes, by_chance, fill } of factors.toReversed()) {
+    for (const { head, n_codes, by_chance, fill } of [...factors].reverse()) {
       const { left, right } = this.box(head);
       if (n_codes > 1 && right - left > 12) {
         const points = [[left + 1, foot - 5], [left + 1, foot], [right - 1, foot], [right - 1, foot - 5]];

@@ -9,7 +9,11 @@ function plotOf({ boxes, lines, outlines, marks, texts, width, height, theme, ru
     return { mode: "lines", x: points.map((p) => p[0]), y: points.map((p) => p[1]) };
   };
   const places = (items) => ({ x: items.map((item) => item.x), y: items.map((item) => item.y) });
-  const styles = (items, styleOf) => [...Map.groupBy(items, styleOf).values()];
+  const styles = (items, styleOf) => {
+    const groups = {};
+    for (const item of items) (groups[styleOf(item)] ??= []).push(item);
+    return Object.values(groups);
+  };
   const data = [
     ...styles(boxes, (box) => `${box.fill} ${box.hatched}`).map((same) => {
       const { fill: fillcolor, hatched } = same[0];
