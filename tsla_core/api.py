@@ -203,10 +203,10 @@ class Run:
         files |= {f"audit_{name}.csv": csv_bytes(table) for name, table in bundle.audit_tables.items()}
         if self._tuning:
             files["tuning.csv"] = csv_bytes(tuning_table(self._tuning))
-        if self._validation:
-            files["validation.csv"] = csv_bytes(self._validation.table)
-        if self._validation and self._validation.by_factors is not None:
-            files["validation_by_factors.csv"] = csv_bytes(self._validation.by_factors)
+        if validation := bundle.validation:
+            files["validation.csv"] = csv_bytes(validation.table)
+            if validation.by_factors is not None:
+                files["validation_by_factors.csv"] = csv_bytes(validation.by_factors)
         if patient_features:
             files["patient_features.csv"] = feature_rows(self._result.pattern, self._data.cohort)
         if figure:

@@ -9,6 +9,7 @@ from tsla_core.analysis.masking import mask_of, masked
 from tsla_core.analysis.result import Result
 from tsla_core.analysis.settings import Settings
 from tsla_core.analysis.validation.measuring import Validation
+from tsla_core.analysis.validation.pooling import masked_validation
 from tsla_core.analysis.validation.tuning import Tuning
 from tsla_core.exports.audit import audit_tables
 from tsla_core.figures import wording
@@ -28,7 +29,12 @@ class Bundle:
     view: View = field(default_factory=View)
     intake: Intake | None = None  # absent for a saved analysis that was opened alone
     tuning: Tuning | None = None
-    validation: Validation | None = None
+    unmasked_validation: Validation | None = None
+
+    @cached_property
+    def validation(self) -> Validation | None:
+        found = self.unmasked_validation
+        return masked_validation(found) if found and self.view.masked else found
 
     @cached_property
     def result(self) -> Result:

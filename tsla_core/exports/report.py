@@ -30,7 +30,7 @@ def report(bundle: Bundle) -> str:
     result, validation, flow = bundle.result, bundle.validation, bundle.audit_tables.get("flow")
     parts: dict[str, Any] = {}
     if validation:
-        figures = charts.validation_charts(validation, masked=bundle.view.masked)
+        figures = charts.validation_charts(validation)
         parts["values"], parts["differences"] = tables.validation_tables(validation)
         parts["charts"] = [(title, fragment(figure), "") for title, figure in figures.items()]
     if bundle.tuning and result.lambda_ratio:

@@ -7,11 +7,9 @@ import numpy as np
 import pandas as pd
 import plotly.graph_objects as go
 
-from tsla_core.analysis.masking import SMALLEST_SHOWN
 from tsla_core.analysis.result import Result
 from tsla_core.analysis.validation.measuring import Validation
 from tsla_core.analysis.validation.tuning import Tuning
-from tsla_core.families import family_of
 from tsla_core.families.metrics import CRITERIA, GAINS, judge_of
 from tsla_core.figures import wording
 from tsla_core.figures.interactive import plain
@@ -121,27 +119,25 @@ def path_chart(effects: pd.DataFrame, result: Result, theme: Theme = LIGHT) -> g
     return figure.update_yaxes(type="log" if result.kind.is_ratio else "linear", tickformat="~g")
 
 
-def validation_charts(
-    validation: Validation, theme: Theme = LIGHT, masked: bool = False
-) -> dict[str, go.Figure]:
-    family, judge = family_of(validation.family), judge_of(validation.family)
+def validation_charts(validation: Validation, theme: Theme = LIGHT) -> dict[str, go.Figure]:
+    judge = judge_of(validation.family)
     roc, precision = chart(theme, "1 − specificity", "Sensitivity"), chart(theme, "Sensitivity", "PPV")
     calibration = chart(theme, f"Predicted {judge.calibrated}, by tenth", f"Observed {judge.calibrated}")
     ends = []
     for place, (name, tenths) in enumerate(validation.calibration.items()):
         line = {"color": _COLOURS[place], "dash": _DASHES[place], "width": 1.5 if place else 2.5}
         style: dict[str, Any] = {"name": name, "line": line}
-        if masked:
-            counts = [tenths["n"], *[tenths["cases"]] * family.is_ratio]
-            counts += [tenths["n"] - tenths["cases"]] * family.is_binary
-            tenths = tenths[np.min(counts, axis=0) >= SMALLEST_SHOWN]
         calibration.add_scatter(
             x=list(tenths["predicted"]), y=list(tenths["observed"]), mode="lines+markers", **style
         )
         ends += list(tenths["predicted"])
         if (curve := validation.curves.get(name)) is not None:
-            roc.add_scatter(x=[0, *curve["grid"]], y=[0, *curve["sensitivity"]], mode="lines", **style)
-            precision.add_scatter(x=list(curve["grid"]), y=list(curve["precision"]), mode="lines", **style)
+            roc.add_scatter(
+                x=list(curve["false_alarms"]), y=list(curve["sensitivity"]), mode="lines", **style
+            )
+            precision.add_scatter(
+                x=list(curve["sensitivity"][1:]), y=list(curve["precision"][1:]), mode="lines", **style
+            )
     for figure, span in ((roc, [0, 1]), (calibration, [min(ends, default=0), max(ends, default=1)])):
         diagonal = {"color": theme.faint, "width": 1}
         figure.add_scatter(x=span, y=span, mode="lines", line=diagonal, showlegend=False, hoverinfo="skip")

@@ -3,6 +3,7 @@
 import streamlit as st
 
 from tsla_core.analysis.validation.measuring import Validation
+from tsla_core.analysis.validation.pooling import masked_validation
 from tsla_core.families.metrics import CRITERIA, GAINS, judge_of
 from tsla_core.figures.charts import BY_FACTORS, validation_charts
 from tsla_core.figures.tables import validation_tables
@@ -18,6 +19,7 @@ _MEANINGS = {
 
 
 def show_validation(validation: Validation) -> None:
+    validation = masked_validation(validation) if session.workspace().view.masked else validation
     headline = judge_of(validation.family).headline
     rows = validation.table[validation.table["measure"] == CRITERIA[headline]]
     own, *rivals = rows.itertuples()
@@ -34,7 +36,7 @@ def show_validation(validation: Validation) -> None:
     for note in validation.notes:
         text.note(note)
 
-    charts = validation_charts(validation, session.theme(), session.workspace().view.masked)
+    charts = validation_charts(validation, session.theme())
     by_factors = charts.pop(BY_FACTORS, None)
     titles = [BY_FACTORS] * bool(by_factors) + ["All measures"]
     titles += ["Curves and calibration" if validation.curves else "Calibration"] * bool(charts)

@@ -17,6 +17,7 @@ from tsla_core.analysis.validation import heldout, shown, tuning
 from tsla_core.analysis.validation.folds import split
 from tsla_core.analysis.validation.heldout import COVARIATES, RIVALS, TREE, TSLA, TUNED, validate
 from tsla_core.analysis.validation.measuring import Prediction, evaluate
+from tsla_core.analysis.validation.pooling import masked_validation
 from tsla_core.figures.charts import BY_FACTORS, validation_charts
 from tsla_core.progress import Cancelled
 
@@ -103,7 +104,7 @@ def test_every_kind_of_study_beats_its_covariates_is_calibrated_and_resamples(ki
     assert by_count[1] == pytest.approx(found.table["value"][0], rel=0.02)
     tenths = found.calibration[TSLA]
     assert tenths["predicted"].mean() == pytest.approx(tenths["observed"].mean(), rel=0.07)
-    assert {BY_FACTORS, "Calibration"} <= set(validation_charts(found, masked=True))
+    assert {BY_FACTORS, "Calibration"} <= set(validation_charts(masked_validation(found)))
     result = prepare_study(cohort, settings).analyse(settings)[1]
     stability, index = assess_stability(cohort, settings, result, 5, ONE), result.pattern.tree.index
     assert stability.selected[index["A"]] >= 0.6 and stability.dropped[index["C"]] >= 0.6
@@ -212,3 +213,17 @@ def test_paired_intervals_are_narrower_than_each_models_own():
     row = found.table.query("model == 'b' and measure == 'AUC'").iloc[0]
     assert row["difference_high"] - row["difference_low"] < (row["high"] - row["low"]) / 3
     assert np.abs(found.calibration["a"]["observed"] - found.calibration["a"]["predicted"]).max() < 0.12
+
+
+@pytest.mark.parametrize("n", [60, 200, N])
+def test_masked_figures_give_no_small_count_by_subtraction(n):
+    cohort = made().take(np.arange(n))
+    exact = evaluate([cohort], {"a": [Prediction(cohort.z[:, 0])]}, "")
+    found, cases = masked_validation(exact), cohort.n_cases
+    tenths, curve = found.calibration["a"], found.curves["a"]
+    seen = tenths["observed"] * tenths["n"]
+    steps = np.diff(curve["sensitivity"] * cases), np.diff(curve["false_alarms"] * (n - cases))
+    flagged = found.table["value"][found.table["measure"].str.startswith("Sensitivity")] * cases
+    counts = np.concatenate([seen, tenths["n"] - seen, *steps, flagged]).round()
+    assert seen.sum() == pytest.approx(cases) and not ((counts > 0) & (counts < 11)).any()
+    assert (len(found.table) == len(exact.table)) == (n == N) and len(curve) > n / 100

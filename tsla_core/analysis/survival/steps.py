@@ -25,16 +25,18 @@ def round_times(start: float, end: float, most: int, unit: str = "") -> Floats:
     return (places * step).round(max(0, 1 - floor(log10(step))))
 
 
-def safe_cuts(events: Ints, allowed: Bools | None = None) -> Ints:
-    """The places at which a running count of events may be shown. Its last value is the total.
+def safe_cuts(counts: Ints, allowed: Bools | None = None) -> Ints:
+    """The places at which a running count, or a row of several, may be shown. The last place has the totals.
 
-    Between two cuts, before the first and after the last, there are no events or at least SMALLEST_SHOWN.
+    Between two cuts, before the first and after the last, each count rises by 0 or at least SMALLEST_SHOWN.
     """
-    cuts, shown = [], 0
-    for place, count in enumerate(events.tolist()):
-        is_safe = all(gap == 0 or gap >= SMALLEST_SHOWN for gap in (count - shown, events[-1] - count))
-        # A cut without new events would show when the next patient had theirs.
-        if is_safe and count > shown and (allowed is None or allowed[place]):
+    rows = counts.reshape(len(counts), -1)
+    cuts, shown = [], np.zeros_like(rows[0])
+    for place, row in enumerate(rows):
+        gaps = np.concatenate([row - shown, rows[-1] - row])
+        is_safe = not ((gaps > 0) & (gaps < SMALLEST_SHOWN)).any()
+        # A cut with nothing new would show when the next patient had their event.
+        if is_safe and (row > shown).any() and (allowed is None or allowed[place]):
             cuts.append(place)
-            shown = count
+            shown = row
     return np.array(cuts, np.int64)

@@ -27,7 +27,7 @@ class Validation:
     scheme: str
     n_patients: int
     table: pd.DataFrame  # model, measure, value, low, high; and the first model less this one: difference, …
-    curves: Mapping[str, pd.DataFrame] = field(default_factory=dict)  # at `grid`: sensitivity, precision
+    curves: Mapping[str, pd.DataFrame] = field(default_factory=dict)  # see `_curves`
     calibration: Mapping[str, pd.DataFrame] = field(default_factory=dict)  # see `_calibration`
     settings: Mapping[str, str] = field(default_factory=dict)  # what each model came to, fold by fold
     notes: tuple[str, ...] = ()  # what must be said with the figures
@@ -118,7 +118,7 @@ def evaluate(
     curves, calibration = {}, {}
     for name, parts in predictions.items():
         if family_of(cohort.family).is_binary:
-            curves[name] = _curves(*Ranking(cohort.y, etas[name]).counts(judge.weight))
+            curves[name] = _curves(Ranking(cohort.y, etas[name]), judge.weight)
         given = [part.expected for part in parts if part.expected is not None]
         expected = np.concatenate(given) if given else judge.expected(etas[name])
         if expected is not None and np.isfinite(expected).any():
@@ -140,16 +140,24 @@ def _limits(values: Floats) -> Floats:
     return np.nanquantile(values, [0.025, 0.975])
 
 
-def _curves(true: Floats, false: Floats) -> pd.DataFrame:
-    """On a fixed grid, so that no single patient shows."""
-    found = np.maximum(_CURVE, _CURVE[1]) * true[-1]
-    precision = found / (found + np.interp(found - 1e-9, true, false))
-    sensitivity = np.interp(_CURVE * false[-1], false, true) / true[-1]
-    return pd.DataFrame({"grid": _CURVE, "sensitivity": sensitivity, "precision": precision})
+def _curves(ranking: Ranking, weight: Floats) -> pd.DataFrame:
+    """At evenly spaced numbers of patients who are flagged, with their unweighted `cases` and `controls`."""
+    (true, false), (cases, controls) = ranking.counts(weight), ranking.counts()
+    at = np.unique(np.searchsorted(cases + controls, _CURVE * (cases[-1] + controls[-1]) - 1e-6))
+    true, false = true[at], false[at]
+    return pd.DataFrame(
+        {
+            "false_alarms": false / false[-1],
+            "sensitivity": true / true[-1],
+            "precision": true / np.where(at > 0, true + false, np.nan),
+            "cases": cases[at].round().astype(int),
+            "controls": controls[at].round().astype(int),
+        }
+    )
 
 
 def _calibration(judge: Judge, eta: Floats, expected: Floats) -> pd.DataFrame:
-    """By tenth of η: the `predicted` and `observed` means or rates, the `n` rows, and their `cases`."""
+    """By tenth of η: the `predicted` and `observed` means over `size`, the `n` rows and their `cases`."""
     exposure = judge.time_at_risk()
     sums = pd.DataFrame(
         {"predicted": expected, "observed": judge.y, "size": 1 if exposure is None else exposure}
@@ -157,5 +165,5 @@ def _calibration(judge: Judge, eta: Floats, expected: Floats) -> pd.DataFrame:
     sums = sums.mul(judge.weight, axis=0).assign(n=1, cases=judge.y > 0, eta=eta)[np.isfinite(expected)]
     tenth = np.searchsorted(np.quantile(sums["eta"], np.linspace(0.1, 0.9, 9)), sums.pop("eta"))
     sums = sums.groupby(tenth).sum().reset_index(drop=True)
-    sums[["predicted", "observed"]] = sums[["predicted", "observed"]].div(sums.pop("size"), axis=0)
+    sums[["predicted", "observed"]] = sums[["predicted", "observed"]].div(sums["size"], axis=0)
     return sums
