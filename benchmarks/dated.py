@@ -35,6 +35,7 @@ class Kind:
     design: dict[str, Any]
     cohorts: int  # fewer than COHORTS can show a bias, but are too few to judge coverage and findings
     in_halves: bool = False
+    bursts: bool = False
 
 
 _ANYTIME, _AT_VISIT, _INDEX = {"event": "anytime"}, {"event": "at-visit"}, {"index_date": "index"}
@@ -44,6 +45,7 @@ KINDS = (
     Kind(False, True, "sampled, end from the records", _ANYTIME, COHORTS),
     Kind(True, False, "sampled", _AT_VISIT, COHORTS),
     Kind(True, True, "sampled", _AT_VISIT, COHORTS),
+    Kind(False, True, "visits in bursts; sampled, end from the records", _ANYTIME, 10, bursts=True),
     Kind(False, True, "sampled, end date", _END, 10),
     Kind(False, True, "sampled within a half, end date", _END, 10, in_halves=True),
     Kind(False, True, "Cox, end from the records", _ANYTIME | _INDEX, 15),
@@ -94,7 +96,9 @@ def trial(kind: Kind, seed: int) -> tuple[Floats, Floats, bool]:
 
 def cohort_of(kind: Kind, seed: int, ratio: float) -> Cohort:
     is_followed = "index_date" in kind.design
-    patients, codes = synthetic_records(seed, kind.at_visit, kind.drop_out, ratio, at_index=is_followed)
+    patients, codes = synthetic_records(
+        seed, kind.at_visit, kind.drop_out, ratio, at_index=is_followed, bursts=kind.bursts
+    )
     design = replace(StudyDesign("date", outcome_codes=("T14.91",), seed=seed), **kind.design)
     source = Source(_table(patients), Roles(id="id", code_columns=("code",)), _table(codes), design=design)
     cohort = load_cohort(source).cohort

@@ -144,3 +144,23 @@ def test_the_flow_counts_patients_where_the_table_has_a_row_a_visit():
         design = StudyDesign("date", outcome_codes=("C61",), event=event)
         flow = dict(load(table, design=design, missing_covariates="drop", **roles).audit.flow)
         assert (flow["Left out: age missing"], flow["Patients analysed"]) == (1, 2)
+
+
+@pytest.mark.parametrize("bursts", [False, True])
+def test_the_estimated_time_under_observation_is_fair_to_each_code(bursts):
+    tables = records(2, False, True, 1.0, 12_000, bursts=bursts)
+    pool = study(tables, event="anytime", controls=1).cohort.population.draw.pool
+    true = tables[0]["end"].to_numpy("datetime64[D]").astype(float)
+    days = tables[1].assign(day=tables[1]["date"].to_numpy("datetime64[D]").astype(float))
+
+    def share(code, end):
+        since = days[days["code"] == code].groupby("id")["day"].min().reindex(tables[0]["id"]).to_numpy()
+        after, total = (
+            np.nansum(np.maximum(np.minimum(end, pool.event) - t, 0)) for t in (since, pool.first_visit)
+        )
+        return after / (total - after)
+
+    last_record = days.groupby("id")["day"].max().reindex(tables[0]["id"]).to_numpy()
+    for code in ("C34.90", "I10"):
+        assert share(code, pool.end) == pytest.approx(share(code, true), rel=0.07)
+    assert share("I10", last_record) > 1.1 * share("I10", true)

@@ -170,9 +170,11 @@ def test_only_telling_columns_are_proposed(columns, expected):
     assert seen_columns(table_of(patients(120).assign(**columns)), Roles(outcome="died", id="id")) == expected
 
 
-def test_weights_alone_are_offered_and_not_applied():
-    table, roles = table_of(patients(120).assign(DISCWT=5.0)), Roles(outcome="died")
-    assert seen_columns(table, roles) and not design_columns(propose_follow_up(table, roles))
+@pytest.mark.parametrize(("more", "applied"), [({"psu": ROWS % 9}, []), ({"months": ROWS}, ["months"])])
+def test_a_design_is_only_offered_unless_it_is_whole_and_comes_with_follow_up(more, applied):
+    table, roles = table_of(patients(120).assign(DISCWT=5.0, **more)), Roles(outcome="died")
+    assert seen_columns(table, roles)["weights"] == "DISCWT"
+    assert design_columns(propose_follow_up(table, roles)) == applied
 
 
 def test_nhanes_is_a_cox_model_with_its_design(shared):

@@ -85,17 +85,28 @@ def synthetic_cohort(seed: int, planted: Mapping[str, float] | None = None, n: i
 
 
 def synthetic_records(
-    seed: int, at_visit: bool, drop_out: bool, ratio: float = 2.0, n: int = 30_000, at_index: bool = False
+    seed: int,
+    at_visit: bool,
+    drop_out: bool,
+    ratio: float = 2.0,
+    n: int = 30_000,
+    at_index: bool = False,
+    bursts: bool = False,
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     """Patients, and four years of their 1 + Poisson(Gamma(1, 10)) visits, each with any code at 4%.
 
     The event, T14.91, comes at 0.03 a year or 0.012 a visit, times `ratio` once F31.9 is on record; with
     `at_index`, only if it is so by the index date, after two years. No other code has an effect. With
-    `drop_out`, patients leave at 0.05 a year, and at 0.75 once they have lung cancer (C34.90).
+    `drop_out`, patients leave at 0.05 a year, and at 0.75 once they have lung cancer (C34.90). With `bursts`,
+    a third as many visits each stand for 1 + Poisson(2), which are spread over about a month.
     """
     rng = np.random.default_rng(seed)
-    person = np.repeat(np.arange(n), 1 + rng.poisson(rng.gamma(1, 10, n)))
-    day, code = rng.integers(_DAYS, size=len(person)), np.minimum(rng.integers(25, size=len(person)), 6)
+    person = np.repeat(np.arange(n), 1 + rng.poisson(rng.gamma(1, 3 if bursts else 10, n)))
+    day = rng.integers(_DAYS, size=len(person))
+    if bursts:
+        sizes = 1 + rng.poisson(2, len(day))
+        person, day = np.repeat(person, sizes), np.repeat(day, sizes) + rng.geometric(1 / 30, sizes.sum())
+    code = np.minimum(rng.integers(25, size=len(person)), 6)
 
     def first(marked: np.ndarray) -> np.ndarray:
         days = np.full(n, np.inf)

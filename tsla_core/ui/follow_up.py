@@ -8,7 +8,7 @@ import streamlit as st
 
 from tsla_core.intake.columns.follow_up import design_columns, seen_columns
 from tsla_core.intake.source import Source
-from tsla_core.ui import widgets
+from tsla_core.ui import text, widgets
 from tsla_core.ui.design import dates_give_follow_up
 from tsla_core.ui.roles import pick_column
 from tsla_core.ui.workspace import Workspace
@@ -60,6 +60,11 @@ def show_follow_up(ws: Workspace, source: Source) -> None:
         _pickers(ws, source, others, _FOLLOW_UP[:3] if kind == "time" and ws.roles.time else (kind,))
     if _switch(ws, seen, _SURVEY, "A survey, or patients in clusters"):
         _pickers(ws, source, st.columns(3), _SURVEY)
+    elif names := [f"'{seen[role]}'" for role in _SURVEY if role in seen]:
+        text.caption(
+            f"This looks like a survey ({', '.join(names)}). Without its design, results describe these "
+            "patients rather than the population, and intervals can be too narrow."
+        )
 
 
 def _switch(ws: Workspace, seen: dict[str, str], roles: tuple[str, ...], label: str) -> bool:

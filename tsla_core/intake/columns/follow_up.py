@@ -66,8 +66,10 @@ def design_columns(roles: Roles) -> list[str]:
 
 
 def propose_follow_up(patients: Table, roles: Roles) -> Roles:
-    """The roles with the columns that are seen. Weights alone are no whole design, and are only offered."""
+    """The roles with follow-up where it is seen, and then with a whole design too. The rest is offered."""
     seen: dict[str, Any] = seen_columns(patients, roles)
+    if not {"time", "exposure"} & set(seen):
+        return roles
     if not {"strata", "cluster"} & set(seen):
         seen.pop("weights", None)
     return replace(roles, **seen)
