@@ -11,6 +11,8 @@ __version__ = "1.0.0"
 _HOMES = {
     "TSLAClassifier": "estimators",
     "TSLARegressor": "estimators",
+    "TSLACox": "estimators",
+    "TSLAPoisson": "estimators",
     "read": "api",
     "read_pattern": "api",
     "score": "api",

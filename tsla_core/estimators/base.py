@@ -1,18 +1,18 @@
-"""scikit-learn estimators."""
+"""What the estimators share: from X to a cohort, and from a fit to their attributes."""
 
 import warnings
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 from scipy import sparse
-from scipy.special import expit
-from sklearn.base import BaseEstimator, ClassifierMixin, RegressorMixin, TransformerMixin
+from sklearn import get_config
+from sklearn.base import BaseEstimator, TransformerMixin
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils import Tags
-from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from tsla_core.analysis.fitting import prepare_study
@@ -24,21 +24,24 @@ from tsla_core.codes.hierarchy import lineage
 from tsla_core.codes.systems import NAMES
 from tsla_core.cohort import Cohort, FamilyName
 from tsla_core.errors import InputError, some
+from tsla_core.estimators.targets import read_weights
 from tsla_core.figures.tables import feature_table, node_table
 from tsla_core.intake.files.reading import read_table
 from tsla_core.intake.table import Table
 from tsla_core.model.options import ModelOptions
 from tsla_core.model.predict import predictor_of
 
-_CHECKS: dict[str, Any] = {"accept_sparse": ("csr", "csc"), "dtype": "numeric"}
+TreeSource = str | Path | pd.DataFrame | Mapping[str, str]
+
+CHECKS: dict[str, Any] = {"accept_sparse": ("csr", "csc"), "dtype": "numeric"}
 
 
-class _Tsla(TransformerMixin, BaseEstimator):
+class Tsla(TransformerMixin, BaseEstimator):
     _family: FamilyName
 
     def __init__(
         self,
-        tree: str | Path | pd.DataFrame | Mapping[str, str] = "auto",
+        tree: TreeSource = "auto",
         *,
         alpha: float = 0.5,
         lam: float | None = None,
@@ -46,10 +49,8 @@ class _Tsla(TransformerMixin, BaseEstimator):
         codes: Sequence[str] | None = None,
         covariates: Sequence[str | int] = (),
         min_prevalence: float = 0.0,
-        class_weight: str | Mapping[Any, float] | None = None,
         group_weights: str = "relative",
         reading: str = "threshold",
-        solver: str = "newton",
         tol: float = 1e-6,
     ) -> None:
         self.tree = tree
@@ -59,26 +60,30 @@ class _Tsla(TransformerMixin, BaseEstimator):
         self.codes = codes
         self.covariates = covariates
         self.min_prevalence = min_prevalence
-        self.class_weight = class_weight
         self.group_weights = group_weights
         self.reading = reading
-        self.solver = solver
         self.tol = tol
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
-        tags.input_tags.sparse = True
+        tags.input_tags.sparse = tags.target_tags.required = True
         return tags
 
-    def _fit(self, X: Any, y: Floats, weights: Any) -> Self:
-        given: dict[str, Any] = self.get_params()
+    def _fit(self, X: Any, sample_weight: Any, class_weights: Any = None, **outcome: Any) -> Self:
+        """`outcome` has the cohort's y, and any other of its fields that describe the outcome."""
+        given: dict[str, Any] = {"solver": "newton"} | self.get_params()
         options = ModelOptions(
-            weights, *(given[name] for name in ("min_prevalence", "group_weights", "solver", "tol"))
+            class_weights, *(given[name] for name in ("min_prevalence", "group_weights", "solver", "tol"))
         )
         settings = Settings(self.alpha, self.lam, self.lambda_ratio, given["reading"], options=options)
         self._read_columns()
-        study = prepare_study(self._cohort(X, y), settings)
+        cohort = replace(self._cohort(X), **outcome)
+        if (weight := read_weights(sample_weight, cohort.n)) is not None:
+            cohort = replace(cohort, weight=weight if np.ptp(weight[weight > 0]) else None)
+            cohort = cohort.take(np.flatnonzero(weight))
+        study = prepare_study(cohort, settings)
         fit, self.result_ = study.analyse(settings)
+        assert fit is not None
         if not fit.converged:
             warnings.warn(self.result_.warnings[-1], ConvergenceWarning, stacklevel=3)
         self._model = predictor_of(study.problem, fit)
@@ -92,13 +97,23 @@ class _Tsla(TransformerMixin, BaseEstimator):
         self.features_, self.nodes_ = feature_table(self.result_), node_table(self.result_)
         return self
 
+    def _names(self) -> list[str]:
+        return list(getattr(self, "feature_names_in_", [f"x{j}" for j in range(self.n_features_in_)]))
+
+    def _find(self, columns: Sequence[str | int], role: str) -> list[int]:
+        names = self._names()
+        if unknown := [c for c in columns if c not in names and c not in range(len(names))]:
+            raise InputError(f"X has no {role} {some(map(str, unknown))}.")
+        return [names.index(c) if isinstance(c, str) else int(c) for c in columns]
+
+    def _set_aside(self) -> list[int]:
+        """The columns that are neither codes nor covariates."""
+        return []
+
     def _read_columns(self) -> None:
-        names = list(getattr(self, "feature_names_in_", [f"x{j}" for j in range(self.n_features_in_)]))
-        if unknown := [c for c in self.covariates if c not in names and c not in range(len(names))]:
-            raise InputError(f"X has no covariate {some(unknown)}.")
-        self._covariates = [names.index(c) if isinstance(c, str) else int(c) for c in self.covariates]
+        names, self._covariates = self._names(), self._find(self.covariates, "covariate")
         self._z_names = tuple(names[j] for j in self._covariates)
-        places = [j for j in range(len(names)) if j not in self._covariates]
+        places = sorted(set(range(len(names))) - {*self._covariates, *self._set_aside()})
         written = [names[j] for j in places] if self.codes is None else list(self.codes)
         if len(written) != len(places):
             raise InputError(f"X has {len(places)} code columns, but `codes` names {len(written)}.")
@@ -119,7 +134,7 @@ class _Tsla(TransformerMixin, BaseEstimator):
         self._picker = lineage(np.full(len(codes), -1), target)
         self._codes, self._hierarchy, self._places = tuple(codes), read.hierarchy, places
 
-    def _cohort(self, X: Any, y: Floats | None = None) -> Cohort:
+    def _cohort(self, X: Any) -> Cohort:
         X = sparse.csr_array(X)
         values = X[:, self._places].data
         if (values < 0).any() or (values % 1 != 0).any():
@@ -127,73 +142,42 @@ class _Tsla(TransformerMixin, BaseEstimator):
                 "Code columns hold 0/1 or counts. Do not scale them, and list covariates in `covariates`."
             )
         z = X[:, self._covariates].toarray().astype(float)
-        y = np.full(len(z), np.nan) if y is None else y
+        y = np.full(len(z), np.nan)
         return Cohort((X > 0) @ self._picker, self._codes, self._hierarchy, y, self._family, z, self._z_names)
 
     def _new_cohort(self, X: Any) -> Cohort:
         check_is_fitted(self, "result_")
-        return self._cohort(validate_data(self, X, reset=False, **_CHECKS))
+        return self._cohort(validate_data(self, X, reset=False, **CHECKS))
 
-    def transform(self, X: Any) -> sparse.csr_array:
-        """Patients × the pattern's features: 1 where a patient has any of a feature's codes."""
+    def _linear(self, X: Any) -> Floats:
         cohort = self._new_cohort(X)
-        return self.result_.pattern.columns(cohort.x).tocsr().astype(np.float64)
+        return self._model.linear(cohort)
+
+    def transform(self, X: Any) -> Any:
+        """Patients × the pattern's features: 1 where a patient has any of a feature's codes.
+
+        It is sparse, unless `set_output` or scikit-learn's configuration asks for a data frame.
+        """
+        cohort = self._new_cohort(X)
+        columns = self.result_.pattern.columns(cohort.x).tocsr().astype(np.float64)
+        chosen = getattr(self, "_sklearn_output_config", {}).get(
+            "transform", get_config()["transform_output"]
+        )
+        return columns if chosen == "default" else columns.toarray()
 
     def get_feature_names_out(self, input_features: Any = None) -> np.ndarray:
         check_is_fitted(self, "result_")
+        if input_features is not None:
+            if hasattr(self, "feature_names_in_") and list(input_features) != self._names():
+                raise InputError("input_features is not equal to feature_names_in_.")
+            if len(input_features) != self.n_features_in_:
+                raise InputError(
+                    f"input_features should have length equal to {self.n_features_in_}, as X had."
+                )
         return np.array([feature.name for feature in self.result_.pattern.features], object)
 
 
-class TSLAClassifier(ClassifierMixin, _Tsla):
-    """Logistic TSLA. X has a 0/1 column for each code, and any covariates. See docs/library.md."""
-
-    _family = "binomial"
-
-    def __sklearn_tags__(self) -> Tags:
-        tags = super().__sklearn_tags__()
-        tags.classifier_tags.multi_class = False
-        return tags
-
-    def fit(self, X: Any, y: Any) -> Self:
-        X, y = validate_data(self, X, y, **_CHECKS)
-        check_classification_targets(y)
-        self.classes_, is_case = np.unique(y, return_inverse=True)
-        if len(self.classes_) != 2:
-            raise InputError(
-                f"Only binary classification is supported, but y has {len(self.classes_)} class(es)."
-            )
-        weights: Any = self.class_weight
-        if isinstance(weights, Mapping):
-            weights = tuple(float(weights.get(label, 1)) for label in self.classes_)
-        return self._fit(X, is_case.astype(float), weights)
-
-    def decision_function(self, X: Any) -> Floats:
-        cohort = self._new_cohort(X)
-        return self._model.linear(cohort)
-
-    def predict_proba(self, X: Any) -> Floats:
-        return expit(np.outer(self.decision_function(X), [-1, 1]))
-
-    def predict(self, X: Any) -> np.ndarray:
-        is_case = self.decision_function(X) > 0
-        return self.classes_[is_case.astype(int)]
-
-
-class TSLARegressor(RegressorMixin, _Tsla):
-    """Linear TSLA. X has a 0/1 column for each code, and any covariates. See docs/library.md."""
-
-    _family = "gaussian"
-
-    def fit(self, X: Any, y: Any) -> Self:
-        X, y = validate_data(self, X, y, y_numeric=True, **_CHECKS)
-        return self._fit(X, y.astype(float), self.class_weight)
-
-    def predict(self, X: Any) -> Floats:
-        cohort = self._new_cohort(X)
-        return self._model.linear(cohort)
-
-
-def _tree_columns(tree: str | Path | pd.DataFrame | Mapping[str, str]) -> dict[str, list[str]]:
+def _tree_columns(tree: TreeSource) -> dict[str, list[str]]:
     if isinstance(tree, Mapping):
         tree = pd.DataFrame({"code": list(tree), "parent": list(tree.values())})
     table = read_table(tree) if isinstance(tree, str | Path) else Table("the tree", tree.rename(columns=str))
