@@ -3,18 +3,19 @@
 import os
 import sys
 from importlib import import_module
+from pathlib import Path
 
-SPEED = ("solver", "sliders", "scale", "cores")
-OTHERS = ("inference", "rivals")
+STATISTICAL = ("dated", "findings", "inference", "rivals")
+"""These run only when they are named."""
 
 if __name__ == "__main__":
     os.environ["OPENBLAS_NUM_THREADS"] = os.environ["OMP_NUM_THREADS"] = "1"
-    if unknown := set(sys.argv[1:]) - {*SPEED, *OTHERS}:
-        raise SystemExit(
-            f"There is no benchmark '{unknown.pop()}'. Choose among {', '.join(SPEED + OTHERS)}."
-        )
+    modules = sorted(Path(__file__).parent.glob("*.py"))
+    names = [path.stem for path in modules if "\ndef run(" in path.read_text(encoding="utf-8")]
+    if unknown := set(sys.argv[1:]) - set(names):
+        raise SystemExit(f"There is no benchmark '{unknown.pop()}'. Choose among {', '.join(names)}.")
     print("| measure | figures | result | target | reached |\n|---|---|---|---|---|")
-    for name in sys.argv[1:] or SPEED:
+    for name in sys.argv[1:] or [name for name in names if name not in STATISTICAL]:
         for *cells, is_reached in import_module(f"benchmarks.{name}").run():
             print(
                 "|", " | ".join([*cells, {True: "yes", False: "no", None: ""}[is_reached]]), "|", flush=True

@@ -17,13 +17,27 @@ def main(path: str) -> None:
         given[name] for name in ("y", "weight", "starts", "penalty", "lambdas")
     )
 
+    time = given["time"]
+
+    def family() -> Any:
+        if len(time):
+            return adelie.glm.cox(np.full(len(y), -1.0), time, y, weights=weight, tie_method="efron")
+        return adelie.glm.binomial(y, weights=weight)
+
+    def loss(eta: Any) -> float:
+        if not len(time):
+            return float(weight @ (np.logaddexp(0, eta) - y * eta))
+        # adelie's totals at risk carry the weights. Ours are over an event's weight, which is 1/n.
+        return float(family().loss(np.ascontiguousarray(eta)) - (weight * y) @ np.log(weight))
+
     def run(matrix: Any, rule: str, tol: float) -> tuple[float, float]:
-        glm, began = adelie.glm.binomial(y, weights=weight), perf_counter()
+        glm, began = family(), perf_counter()
         options = {
             "lmda_path": lambdas,
             "tol": tol,
             "irls_tol": tol,
             "screen_rule": rule,
+            "intercept": not len(time),
             "early_exit": False,
             "progress_bar": False,
         }
@@ -32,9 +46,9 @@ def main(path: str) -> None:
         if gamma.shape[1] < len(lambdas):
             return seconds, np.inf
         eta = x @ gamma + state.intercepts
-        objective = weight @ (np.logaddexp(0, eta) - y[:, None] * eta)
+        objective = np.array([loss(column) for column in eta.T])
         objective += lambdas * (penalty @ np.sqrt(np.add.reduceat(gamma**2, starts)))
-        return seconds, float((objective / given["optima"]).max() - 1)
+        return seconds, float(np.abs(objective / given["optima"] - 1).max())
 
     times = []
     matrices = [adelie.matrix.sparse(x)] + ([x.toarray(order="F")] if x.shape[0] * x.shape[1] < 5e7 else [])

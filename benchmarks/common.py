@@ -23,6 +23,10 @@ def at_most(measure: str, figures: str, ratio: float, limit: float) -> Row:
     return Row(measure, figures, f"{ratio:.2f}×", f"at most {limit:g}×", ratio <= limit)
 
 
+def faster(measure: str, figures: str, ratio: float, limit: float) -> Row:
+    return Row(measure, figures, f"{ratio:,.2f}× faster", f"{limit:g}×", ratio >= limit)
+
+
 def shared() -> Path:
     if not (folder := os.environ.get("TSLA_SHARED")):
         raise SystemExit("Skipped: TSLA_SHARED does not name the folder with reference/ and datasets/.")
@@ -35,6 +39,9 @@ def cohort(name: str) -> Cohort:
         return read(
             f"{stem}_patients.csv.gz", roles, codes=f"{stem}_codes.csv.gz", tree=f"{stem}_tree.csv"
         ).cohort
+    if name == "nhanes_mortality":
+        roles = Roles("died", covariates=("age", "sex"), time="months")
+        return read(shared() / "survival" / f"{name}.csv.gz", roles).cohort
     outcome, positive = {"nhds2010": ("dc_status", "dead"), "nhamcs_ed": ("ADMITHOS", "1")}[name]
     return read(
         shared() / "datasets" / f"{name}.csv.gz", Roles(outcome, positive, covariates=("age", "sex"))
