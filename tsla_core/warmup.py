@@ -1,4 +1,8 @@
-"""Compiles the kernels and loads the libraries while the user is still choosing a file."""
+"""Compiles the kernels and loads the libraries while the user is still choosing a file.
+
+The dashboard opens on the findings, so pages wait only for those. The penalised fit of a yes/no outcome
+follows in the background. Any other family is compiled when it is first used.
+"""
 
 import os
 import subprocess
@@ -8,19 +12,19 @@ from functools import cache
 from importlib import import_module
 from pathlib import Path
 from threading import Lock, Thread
-from time import monotonic
+from time import monotonic, sleep
 
 from tsla_core.locations import kernel_cache
 from tsla_core.progress import Progress
 
-_USUAL_SECONDS = 25
+_USUAL_SECONDS = 10
 _IMPORTING, _STARTING = Lock(), Lock()
 
 
 @cache
 def start_compiling() -> subprocess.Popen[bytes] | None:
     """In a process of its own, since compiling in this one would hold up the pages."""
-    if (marker := _marker()) is None or marker.exists():
+    if (marker := _marker("penalised")) is None or marker.exists():
         return None
     paths = os.pathsep.join([str(Path(__file__).parent.parent), *filter(None, sys.path)])
     return subprocess.Popen([sys.executable, "-P", "-m", __name__], env=os.environ | {"PYTHONPATH": paths})
@@ -41,7 +45,7 @@ def wait(progress: Progress) -> None:
     thread, began = start(), monotonic()
     phrase = "Compiling the solver. This happens once after installation."
     while thread.is_alive():
-        is_compiled = (marker := _marker()) and marker.exists()
+        is_compiled = (marker := _marker("findings")) and marker.exists()
         progress(
             1 - 0.2 ** ((monotonic() - began) / _USUAL_SECONDS),
             "Loading the solver" if is_compiled else phrase,
@@ -51,42 +55,44 @@ def wait(progress: Progress) -> None:
 
 @cache
 def _thread() -> Thread:
-    def load() -> None:
-        compiling = start_compiling()
+    def load(stage: str) -> None:
+        compiling, marker = start_compiling(), _marker(stage)
         import_libraries()
-        if compiling:
-            compiling.wait()
-        _exercise()
+        while compiling and compiling.poll() is None and not (marker and marker.exists()):
+            sleep(0.05)
+        _exercise(stage)
+        if stage == "findings" and marker:  # without a cache, it would compile here and hold up the pages
+            Thread(target=load, args=["penalised"], daemon=True).start()
 
-    thread = Thread(target=load, daemon=True)
+    thread = Thread(target=load, args=["findings"], daemon=True)
     thread.start()
     return thread
 
 
-def _marker() -> Path | None:
+def _marker(stage: str) -> Path | None:
     folder = kernel_cache()
-    return folder and folder / "compiled"
+    return folder and folder / f"compiled-{stage}"
 
 
-def _exercise() -> None:
-    """Run every kernel once, on a synthetic cohort."""
+def _exercise(stage: str) -> None:
+    """Run the stage's kernels once, on a synthetic cohort."""
     import numpy as np
 
     from tsla_core.analysis.fitting import prepare_study
     from tsla_core.analysis.settings import Settings
     from tsla_core.analysis.simulation.scenarios import SCENARIOS
     from tsla_core.codes.catalogues import catalogue
-    from tsla_core.model.predict import predictor_of
 
     for system in ("icd10cm", "icd10", "icd9cm"):
         catalogue(system)
-    cohort = SCENARIOS["classification-1"].draw(200, np.random.default_rng(0))
-    study = prepare_study(cohort, Settings())
-    predictor_of(study.problem, study.analyse(Settings())[0]).linear(cohort)
+    cohort = SCENARIOS["classification-1"].draw(400, np.random.default_rng(0))
+    study = prepare_study(cohort, settings := Settings(auto=stage == "findings"))
+    study.model(*study.analyse(settings)).linear(cohort)
 
 
 if __name__ == "__main__":
-    _exercise()
-    if done := _marker():
-        with suppress(OSError):
-            done.touch()
+    for name in ("findings", "penalised"):
+        _exercise(name)
+        if done := _marker(name):
+            with suppress(OSError):
+                done.touch()
