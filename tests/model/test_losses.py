@@ -81,7 +81,7 @@ def test_merging_censored_rows_keeps_efrons_likelihood():
     cohort = cohort_in("cox", 0, n=40).take(np.tile(np.arange(40), 3))
     problem = prepare(cohort)
     fit = problem.null_fit()
-    assert len(problem.solver.loss.y) < cohort.n and not fit.b.any()
+    assert len(problem.solver.data.loss.y) < cohort.n and not fit.b.any()
     assert fit.objective == pytest.approx(-likelihood_of(cohort).at(np.zeros(cohort.n)).value / cohort.n)
 
 

@@ -3,7 +3,6 @@
 import numpy as np
 
 from tsla_core.arrays import Floats
-from tsla_core.model.kernels.newton import weigh
 from tsla_core.model.losses import Loss, Slopes
 
 
@@ -44,6 +43,4 @@ def fit_covariates(z: Floats, loss: Loss) -> tuple[Floats, Floats]:
 
 
 def _information(z: Floats, slopes: Slopes) -> Floats:
-    weighted = np.empty_like(z)
-    weigh(z, slopes.curvature, slopes.shared, weighted)
-    return weighted @ z.T
+    return slopes.times(z) @ z.T

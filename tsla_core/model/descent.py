@@ -1,48 +1,84 @@
 """The exact solver: a semismooth Newton method on the normal map. docs/method.md explains the steps."""
 
+from collections.abc import Iterator
 from math import sqrt
+from typing import NamedTuple
 
 import numpy as np
 
 from tsla_core.arrays import Floats
+from tsla_core.model.branches import NO_CORRECTION, Branches
 from tsla_core.model.emptying import dual_norm
 from tsla_core.model.kernels import newton
+from tsla_core.model.kernels.dense import dot
 from tsla_core.model.kernels.dual import is_feasible
-from tsla_core.model.kernels.values import Data, Penalty, Point
+from tsla_core.model.kernels.manifold import Factor, factor_tree
+from tsla_core.model.kernels.products import make_plan
+from tsla_core.model.kernels.prox import penalty_value, prox
+from tsla_core.model.kernels.values import Penalty, Point
 from tsla_core.model.losses import Loss, Slopes
+from tsla_core.model.matrix import Matrix
+from tsla_core.model.quadratic import Quadratic
+
+_GOLDEN = (sqrt(5) - 1) / 2
+_SNAP = 0.8  # a prox with lighter weights stops more of the effects that cross zero at zero
+
+
+class _Try(NamedTuple):
+    share: float  # of the covariates' own step
+    scale: float  # of the prox's weights
+    step: Floats
+    subgradient: Floats  # expected after the step
+
+
+class Data(NamedTuple):
+    """What is fixed for a cohort."""
+
+    x: Matrix
+    z: Floats  # q × n, orthonormal rows
+    loss: Loss
+
+    def slopes(self, b: Floats, a: Floats) -> Slopes:
+        return self.loss.at(self.x.predictor(b, a, self.z))
+
+    def quadratic(self, slopes: Slopes) -> Quadratic:
+        return Quadratic(self.x, self.z, slopes, self.loss.has_intercept)
 
 
 class Descent:
     """One fit under way."""
 
-    def __init__(self, data: Data, loss: Loss, penalty: Penalty, point: Point) -> None:
-        self._data, self._loss, self._penalty = data, loss, penalty
-        self._damping, self._stiffness = 1e-3, 1.0
-        eta = newton.predictor(data, point.b, point.a)
-        self._arrive(point, eta, loss.at(eta), *newton.value_of(penalty, point.b))
+    def __init__(self, data: Data, penalty: Penalty, point: Point) -> None:
+        self._data, self._penalty = data, penalty
+        self._damping = 3e-4
+        self._arrive(point, data.slopes(point.b, point.a), *penalty_value(penalty, point.b))
 
-    def _arrive(self, point: Point, eta: Floats, slopes: Slopes, nonsmooth: float, ridge: float) -> None:
-        self.point, self._eta, self._slopes = point, eta, slopes
-        self.objective = slopes.value + nonsmooth + ridge
-        weighted = np.empty_like(self._data.z)
-        newton.weigh(self._data.z, slopes.curvature, slopes.shared, weighted)
-        self._local = newton.model(
-            self._data, self._penalty.ridge, point.b, slopes.slope, slopes.curvature, weighted
-        )
+    def _arrive(self, point: Point, slopes: Slopes, nonsmooth: float, ridge: float) -> None:
+        self.point, self.objective = point, slopes.value + nonsmooth + ridge
+        self._model = self._data.quadratic(slopes)
+        self._gradient = self._model.gradient + self._penalty.ridge * point.b
         self._nonsmooth, self._chi_square = nonsmooth, slopes.chi_square + 2 * ridge
-        self._paid = -newton.inner_product(self._local.gradient, point.b)
+        self._paid = -dot(self._gradient, point.b)
+
+    def metric(self) -> Floats:
+        """The weights of the prox."""
+        metric = self._model.diagonal + self._penalty.ridge
+        if self._data.loss.is_quadratic:
+            return metric
+        # Where the loss is nearly flat, its curvature would allow a huge step.
+        return np.maximum(metric, 0.5 * np.abs(self._gradient + self.point.xi))
 
     def _gap_at(self, scale: float) -> float:
         """A bound on the duality gap, if scale × the corrected residual is dual feasible.
 
         The loss's share of the gap is a Kullback-Leibler divergence, which χ² bounds.
         """
-        loss = 2 * (1 - scale) ** 2 * self._chi_square + 2 * self._local.decrement
+        loss = 2 * (1 - scale) ** 2 * self._chi_square + 2 * self._model.decrement
         return self._nonsmooth - scale * self._paid + loss
 
     def gap(self) -> float:
         """A bound on the objective's distance from the optimum."""
-        scale = min(1.0, 1 / dual_norm(self._penalty, self._local.gradient))
+        scale = min(1.0, 1 / dual_norm(self._penalty, self._gradient))
         return min(self.objective, self._gap_at(scale))
 
     def is_within(self, tol: float) -> bool:
@@ -51,44 +87,73 @@ class Descent:
         if not room >= 0:
             return False
         back = 2 * room / (paid + sqrt(paid * paid + 8 * self._chi_square * room) + 1e-300)
-        return is_feasible(self._penalty, self._local.gradient, 1 - min(back, 1.0))
+        return is_feasible(self._penalty, self._gradient, 1 - min(back, 1.0))
 
-    def step(self) -> bool:
+    def step(self, branches: Branches | None) -> bool:
         """Lower the objective, if that can be done."""
-        data, penalty, local, slopes = self._data, self._penalty, self._local, self._slopes
-        b, a, xi, rho = self.point
-        normal, metric = local.gradient + xi, local.diagonal
-        if (
-            not self._loss.is_quadratic
-        ):  # where the loss is nearly flat, its curvature would allow a huge step
-            metric = np.maximum(metric, 0.5 * np.abs(normal))
-        size = newton.inner_product(normal, normal / (metric + 1e-300) * (metric > 0))
-        accuracy = min(1e-2, max(1e-4, 0.1 * sqrt(size / self.objective)))
-        damped = (1 + self._damping) * metric
-        step, bent = newton.direction(
-            data, penalty, local, slopes.curvature, slopes.shared, b, rho, damped, normal, accuracy
-        )
-        share, scale = 1.0, self._stiffness
-        for attempt in range(60):
-            # Four tries along Newton's step; then proximal gradient steps, which descend once short enough.
-            is_newton, d, new_rho = attempt < 4, scale * metric, rho.copy()
-            new_b = b + share * step if is_newton else b.copy()
-            pull = d * new_b + (xi + share * bent if is_newton else -local.gradient)
-            tolerance = 1e-5 * share**2 * size / scale + 1e-26 * self.objective
-            newton.shrink(penalty, d, pull, new_b, new_rho, tolerance)
-            eta, absorbed = newton.move(data, local, self._eta, new_b - b, share)
-            trial, parts = self._loss.at(eta), newton.value_of(penalty, new_b)
+        penalty, model, (b, a, xi, rho) = self._penalty, self._model, self.point
+        normal, metric = self._gradient + xi, self.metric()
+        size = dot(normal, normal * (metric > 0) / (metric + 1e-300))
+        accuracy = min(0.03, max(1e-4, 0.15 * sqrt(size / self.objective)))
+        tries = self._tries(normal, metric, accuracy, branches)
+        for failures, (share, scale, step, subgradient) in enumerate(tries):
+            d, new_b, new_rho = scale * metric, b + step, rho.copy()
+            pull = d * new_b + subgradient
+            prox(penalty, d, pull, new_b, new_rho, 1e-5 * share**2 * size / scale + 1e-26 * self.objective)
+            new_a = a - model.absorbed(new_b - b) - share * model.shift
+            trial, parts = self._data.slopes(new_b, new_a), penalty_value(penalty, new_b)
             if trial.value + sum(parts) <= self.objective * (1 + 1e-13):
-                self._adapt(attempt)
-                self._arrive(Point(new_b, a - absorbed, pull - d * new_b, new_rho), eta, trial, *parts)
+                raised = min(max(4.0**failures * self._damping, 1e-2), 10.0)
+                self._damping = raised if failures else max(0.1 * self._damping, 1e-9)
+                self._arrive(Point(new_b, new_a, pull - d * new_b, new_rho), trial, *parts)
                 return True
-            share *= 0.4
-            scale *= 1.0 if is_newton else 3.0
         return False
 
-    def _adapt(self, failures: int) -> None:
-        if failures:
-            self._damping = min(max(4.0**failures * self._damping, 1e-2), 10.0)
-            self._stiffness = min(2 * self._stiffness, 16.0)
-        else:
-            self._damping, self._stiffness = max(0.2 * self._damping, 1e-9), max(0.7 * self._stiffness, 1.0)
+    def _tries(
+        self, normal: Floats, metric: Floats, accuracy: float, branches: Branches | None
+    ) -> Iterator[_Try]:
+        """Four lengths of Newton's step; then proximal gradient steps, which descend once short enough."""
+        d = (1 + self._damping) * metric
+        if found := self._direction(normal, d, accuracy, branches):
+            step, product = found
+            bent = -normal - product - (d - self._model.diagonal) * step
+            yield _Try(1.0, _SNAP, step, self.point.xi + bent)
+            least = self._least_along(step, dot(step, product))
+            for share in (least if 0.02 < least < 0.9 else 0.4) * np.array([1, 0.4, 0.16]):
+                yield _Try(share, _SNAP, share * step, self.point.xi + share * bent)
+        for power in range(int(bool(found)), 40):
+            yield _Try(0.4**power, 4.0**power, np.zeros(len(d)), -self._gradient)
+
+    def _least_along(self, step: Floats, bend: float) -> float:
+        """The share of the step at which the model is least, by golden sections. It is often at a kink."""
+        slope = dot(self._model.gradient, step)
+
+        def value(share: float) -> float:
+            penalty = sum(penalty_value(self._penalty, self.point.b + share * step))
+            return share * slope + 0.5 * share**2 * bend + penalty
+
+        near, far, best = 0.0, 1.0, 1 - _GOLDEN
+        least = value(best)
+        for _ in range(20):
+            probe = far + _GOLDEN * (best - far)
+            if (found := value(probe)) < least:
+                near, best, least = best, probe, found
+            else:
+                near, far = probe, near
+        return best
+
+    def _direction(
+        self, normal: Floats, d: Floats, accuracy: float, branches: Branches | None
+    ) -> tuple[Floats, Floats] | None:
+        """Newton's step on the pattern, and the loss's Hessian times it. None if all is held at zero."""
+        x, penalty, model, rho = self._data.x, self._penalty, self._model, self.point.rho
+        label, h, v, mass, give, step, product = np.zeros((7, x.m))
+        factor = Factor(label, h, v, mass, give, rho, np.zeros(len(rho)), np.zeros(len(rho)))
+        factor_tree(penalty, self.point.b, d, factor)
+        if not label.any():
+            return None
+        correction = branches.correction(factor, d, self._damping) if branches else NO_CORRECTION
+        hessian, shared, plan, own = model.hessian, model.shared, make_plan(x.columns, label), model.diagonal
+        newton.direction(hessian, shared, plan, penalty, factor, correction, d, own, -normal, accuracy, step)
+        newton.add_product(hessian, shared, plan, x.in_full, step, product)
+        return step, product

@@ -21,6 +21,15 @@ class Slopes(NamedTuple):
     curvature: Floats  # the Hessian is this diagonal, less what the rows share
     shared: cox.Shared | None = None
 
+    def times(self, vectors: Floats) -> Floats:
+        """The Hessian times each row of a table."""
+        out = vectors * self.curvature
+        if self.shared is not None:
+            places = np.arange(len(self.slope), dtype=np.uint32)
+            for vector, row in zip(vectors, out, strict=True):
+                cox.subtract_shared(self.shared, places, vector, row)
+        return out
+
 
 class Loss(ABC):
     has_intercept = True

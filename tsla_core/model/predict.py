@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from tsla_core.arrays import Floats
+from tsla_core.arrays import Floats, Ints
 from tsla_core.codes.hierarchy import lineage
 from tsla_core.cohort import Cohort, FamilyName
 from tsla_core.errors import InputError
@@ -45,16 +45,30 @@ class Predictor:
 
 
 def predictor_of(problem: Problem, fit: Fit) -> Predictor:
-    terms, coefficients, known = _terms(problem, [fit])
+    gamma = problem.design.gamma(fit.b)
+    terms, signs = _terms(problem, used := np.flatnonzero(gamma))
     covariates = dict(zip(problem.cohort.z_names, fit.covariate_effects.tolist(), strict=True))
-    values = tuple(coefficients[:, 0].tolist())
+    values, known = tuple((gamma[used] * signs).tolist()), _known_codes(problem, fit.alpha)
     return Predictor(problem.cohort.family, fit.intercept, covariates, terms, values, known)
 
 
-def linear_predictors(problem: Problem, fits: Sequence[Fit], cohort: Cohort) -> Floats:
-    """Patients × fits, for fits at one α and patients with the problem's covariates."""
-    terms, coefficients, known = _terms(problem, fits)
-    return _term_columns(cohort, terms, known) @ coefficients + covariate_part(fits, cohort)
+class Scorer:
+    """Other patients with the problem's covariates, expanded once for all of its fits."""
+
+    def __init__(self, problem: Problem, cohort: Cohort) -> None:
+        self.cohort, self._problem = cohort, problem
+        self._terms, self._signs = _terms(problem, np.arange(len(problem.design.members)))
+        self._columns: dict[bool, sparse.csc_array] = {}
+
+    def linear(self, fits: Sequence[Fit]) -> Floats:
+        """Patients × fits, for fits at one α."""
+        problem, merges = self._problem, fits[0].alpha > 0
+        if merges not in self._columns:
+            self._columns[merges] = _term_columns(
+                self.cohort, self._terms, _known_codes(problem, fits[0].alpha)
+            )
+        gamma = problem.design.gamma(np.column_stack([fit.b for fit in fits]))
+        return self._columns[merges] @ (gamma * self._signs[:, None]) + covariate_part(fits, self.cohort)
 
 
 def covariate_part(fits: Sequence[Fit], cohort: Cohort) -> Floats:
@@ -62,18 +76,17 @@ def covariate_part(fits: Sequence[Fit], cohort: Cohort) -> Floats:
     return np.array([fit.intercept for fit in fits]) + cohort.z @ effects
 
 
-def _terms(
-    problem: Problem, fits: Sequence[Fit]
-) -> tuple[tuple[tuple[str, ...], ...], Floats, tuple[str, ...] | None]:
-    tree, design = problem.tree, problem.design
-    gamma = design.gamma(np.column_stack([fit.b for fit in fits]))
-    used = np.flatnonzero(gamma.any(axis=1))
-    terms = tuple(tuple(tree.code[node] for node in design.members[j]) for j in used.tolist())
-    signs = np.array([1.0 if len(term) % 2 else -1.0 for term in terms])
-    known = None
-    if fits[0].alpha == 0 or problem.options.min_prevalence > 0:
-        known = tuple(problem.cohort.codes[j] for j in tree.column[tree.is_leaf].tolist())
-    return terms, gamma[used] * signs[:, None], known
+def _terms(problem: Problem, nodes: Ints) -> tuple[tuple[tuple[str, ...], ...], Floats]:
+    """For these nodes of the design, the codes whose indicators they multiply, and their signs."""
+    code, members = problem.tree.code, problem.design.members
+    terms = tuple(tuple([code[node] for node in members[j]]) for j in nodes.tolist())
+    return terms, np.array([1.0 if len(term) % 2 else -1.0 for term in terms])
+
+
+def _known_codes(problem: Problem, alpha: float) -> tuple[str, ...] | None:
+    if alpha > 0 and problem.options.min_prevalence == 0:
+        return None
+    return tuple(problem.cohort.codes[j] for j in problem.tree.column[problem.tree.is_leaf].tolist())
 
 
 def _term_columns(

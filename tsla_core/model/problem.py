@@ -13,6 +13,7 @@ from tsla_core.families import family_of
 from tsla_core.model.emptying import emptying_lambda
 from tsla_core.model.expansion import Design, expand
 from tsla_core.model.kernels.values import Penalty
+from tsla_core.model.matrix import Subtrees
 from tsla_core.model.options import ModelOptions
 from tsla_core.model.pattern import Pattern, make_pattern
 from tsla_core.model.rows import solver_for
@@ -124,6 +125,7 @@ def prepare(cohort: Cohort, options: ModelOptions | None = None) -> Problem:
         )
     tree, indicators = grow_tree(cohort, screen(cohort, options))
     design = expand(tree, indicators)
+    subtrees = Subtrees(design.parent, design.native[~tree.is_leaf], indicators[:, ~tree.is_leaf])
     del indicators
     x = design.x
     squares = np.zeros(x.shape[1])
@@ -131,7 +133,7 @@ def prepare(cohort: Cohort, options: ModelOptions | None = None) -> Problem:
     if cohort.weight is not None:
         entries = entries * (cohort.weight / cohort.weight.mean())[x.indices]
     squares[filled] = np.add.reduceat(entries, x.indptr[:-1][filled], dtype=np.float64)
-    solver = solver_for(x, cohort, options)
+    solver = solver_for(x, cohort, options, subtrees)
     warnings = _warnings(cohort, tree, design, solver)
     return Problem(cohort, options, tree, design, solver, np.sqrt(squares / cohort.n), warnings)
 

@@ -1,4 +1,4 @@
-"""From a cohort to the solver's rows: their weights, and equal rows merged into one."""
+"""From a cohort to the solver's rows: their weights, equal rows merged, and like rows together."""
 
 import numpy as np
 import pandas as pd
@@ -8,18 +8,35 @@ from tsla_core.arrays import Floats, Ints
 from tsla_core.cohort import Cohort
 from tsla_core.errors import InputError
 from tsla_core.families import family_of
-from tsla_core.model.losses import LOSSES
+from tsla_core.model.losses import LOSSES, Loss
+from tsla_core.model.matrix import Matrix, Subtrees
 from tsla_core.model.options import ModelOptions
 from tsla_core.model.solver import Solver
 
 
-def solver_for(x: sparse.csc_array, cohort: Cohort, options: ModelOptions) -> Solver:
+def solver_for(
+    x: sparse.csc_array, cohort: Cohort, options: ModelOptions, subtrees: Subtrees | None = None
+) -> Solver:
     """A row of `x` must follow from that patient's codes."""
-    kind, weight = LOSSES[family_of(cohort.family).loss], row_weights(cohort, options)
-    first, group = _equal_rows(cohort, kind.identity(cohort))
-    if len(first) < 0.85 * cohort.n:
-        x, cohort, weight = x[first], cohort.take(first), np.bincount(group, weight).astype(float)
-    return Solver(x, cohort.z, kind(cohort, weight))
+    codes = _hash_codes(cohort)
+    rows, loss = merged_rows(cohort, options, None if subtrees is None else _top_order(subtrees))
+    is_new = np.append(True, codes[rows[1:]] != codes[rows[:-1]])
+    return Solver(Matrix(x, rows[is_new], np.cumsum(is_new) - 1, subtrees), cohort.z[rows], loss)
+
+
+def merged_rows(cohort: Cohort, options: ModelOptions, rank: Ints | None = None) -> tuple[Ints, Loss]:
+    """One row of each set with equal codes, covariates and outcome, and the loss of those rows.
+
+    Sets are found by a 64-bit hash. The order is by `rank`, and then by the codes.
+    """
+    kind, x, codes = LOSSES[family_of(cohort.family).loss], cohort.x, _hash_codes(cohort)
+    table = pd.DataFrame(np.column_stack([*kind.identity(cohort), cohort.z])).assign(codes=codes)
+    group = pd.factorize(pd.util.hash_pandas_object(table, index=False).to_numpy())[0]
+    rows = np.unique(group, return_index=True)[1]
+    first_code = np.append(x.indices, 0)[x.indptr[:-1]] * (np.diff(x.indptr) > 0)
+    order = np.lexsort([key[rows] for key in (codes, first_code, rank) if key is not None])
+    weight = np.bincount(group, row_weights(cohort, options)).astype(float)
+    return rows[order], kind(cohort.take(rows[order]), weight[order])
 
 
 def row_weights(cohort: Cohort, options: ModelOptions) -> Floats:
@@ -34,12 +51,17 @@ def row_weights(cohort: Cohort, options: ModelOptions) -> Floats:
     return np.where(cohort.y == 1, pair[1], pair[0]) * weight
 
 
-def _equal_rows(cohort: Cohort, outcome: list[Floats]) -> tuple[Ints, Ints]:
-    """One row of each set with equal codes, covariates and outcome, and each row's set, by a 64-bit hash."""
+def _hash_codes(cohort: Cohort) -> Ints:
     keys = np.random.default_rng(0).integers(2**64, size=len(cohort.codes), dtype=np.uint64)
     running = np.concatenate([np.zeros(1, np.uint64), np.cumsum(keys[cohort.x.indices])])
-    table = pd.DataFrame(np.column_stack([*outcome, cohort.z])).assign(
-        codes=np.diff(running[cohort.x.indptr])
-    )
-    group = pd.factorize(pd.util.hash_pandas_object(table, index=False).to_numpy())[0]
-    return np.unique(group, return_index=True)[1], group
+    return np.diff(running[cohort.x.indptr])
+
+
+def _top_order(subtrees: Subtrees) -> Ints:
+    """Each row's place in a Gray code of the commonest chapters, so that neighbours differ in few of them."""
+    chapters = subtrees.x[:, subtrees.parent[subtrees.heads] == 0]
+    rank = np.zeros(chapters.shape[0], np.int64)
+    for c in np.argsort(-np.diff(chapters.indptr), kind="stable")[:62]:
+        rank = 2 * rank + (rank & 1)
+        rank[chapters.indices[chapters.indptr[c] : chapters.indptr[c + 1]]] ^= 1
+    return rank

@@ -1,22 +1,36 @@
 """A penalised regression on any sparse design: prepares the kernels' arrays, and reads their answer."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
+from math import log
 from time import perf_counter
+from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
 
 from tsla_core.arrays import Floats
+from tsla_core.model.branches import Branches, is_worth_it
 from tsla_core.model.covariates import fit_covariates, whitening
-from tsla_core.model.descent import Descent
+from tsla_core.model.descent import Data, Descent
 from tsla_core.model.emptying import dual_norm
 from tsla_core.model.kernels import newton
+from tsla_core.model.kernels.dense import dot
 from tsla_core.model.kernels.jit import is_compiled
-from tsla_core.model.kernels.values import Data, Penalty, Point
+from tsla_core.model.kernels.prox import prox
+from tsla_core.model.kernels.values import Penalty, Point
 from tsla_core.model.losses import Loss
+from tsla_core.model.matrix import Matrix
 from tsla_core.progress import Progress, silent
 
 MOST_STEPS = 1000
+
+
+class Trend(NamedTuple):
+    """How a path came to a fit, so that the next fit can start further along."""
+
+    lam: float  # of the fit before
+    point: Point
+    metric: Floats
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,6 +45,7 @@ class Fit:
     converged: bool
     solve_seconds: float
     steps: int = 0
+    trend: Trend | None = None
 
     @property
     def b(self) -> Floats:
@@ -40,18 +55,20 @@ class Fit:
 class Solver:
     """Holds what is fixed for one design. Fits do not change it, so threads may share it."""
 
-    def __init__(self, x: sparse.csc_array, z: Floats, loss: Loss) -> None:
-        self.x, self.loss = x, loss
+    def __init__(self, x: Matrix, z: Floats, loss: Loss) -> None:
         self._to_units, self.redundant = whitening(z, loss)
-        self.data = Data(
-            x.indptr.astype(np.uint64),
-            x.indices.astype(np.int32, copy=False).view(np.uint32),
-            x.data.astype(np.float32, copy=False),
-            np.ascontiguousarray((self._to_units[0] + z @ self._to_units[1:]).T),
-        )
-        self._null, eta = fit_covariates(self.data.z, loss)
+        whitened = np.ascontiguousarray((self._to_units[0] + z @ self._to_units[1:]).T)
+        self.data = Data(x, whitened, loss)
+        self._null, eta = fit_covariates(whitened, loss)
         self.separated = loss.is_separated(eta)
-        self._null_gradient = x.T @ loss.at(eta).slope
+        self._null_gradient = x.transposed_times([loss.at(eta).slope])[0].copy()
+
+    @cached_property
+    def _branches(self) -> Branches | None:
+        data = self.data
+        if not is_worth_it(data.x):
+            return None
+        return Branches(data.x, data.quadratic(data.slopes(np.zeros(data.x.m), self._null)))
 
     def lambda_max(self, unit: Penalty) -> float:
         """The least multiple of this penalty at which every b is zero."""
@@ -72,27 +89,28 @@ class Solver:
     ) -> Fit:
         """Minimise the loss plus λ × `unit`. A warm start is a fit with the same `unit`."""
         penalty = scaled(unit, lam)
-        point = self.origin(len(unit.c))
-        if warm is not None:
-            b, a, xi, rho = warm.point
-            point = Point(b.copy(), a.copy(), xi * (lam / warm.lam), rho * (warm.lam / lam))
-        if not is_compiled(newton.direction):  # so that the time below leaves the compilation out
+        point = self.origin(len(unit.c)) if warm is None else _continued(warm, penalty, lam)
+        if not is_compiled(newton.direction):
             progress(0.0, "Preparing the solver (some seconds, once after installation)")
-            Descent(self.data, self.loss, penalty, point).step()
+            trial = Descent(self.data, penalty, point)  # so that the time below leaves the compilation out
+            for _ in range(2):
+                trial.step(None)
+            trial.is_within(1.0)
         started, steps = perf_counter(), 0
-        descent = Descent(self.data, self.loss, penalty, point)
+        descent = Descent(self.data, penalty, point)
         while not (converged := descent.is_within(tol)) and steps < MOST_STEPS:
             progress(steps / (steps + 10), "Fitting the model")
-            if not descent.step():
+            if not descent.step(self._branches if len(unit.c) else None):
                 break
             steps += 1
-        return self._fit_of(descent, alpha, lam, tol, converged, perf_counter() - started, steps)
+        fit = self._fit_of(descent, alpha, lam, tol, converged, perf_counter() - started, steps)
+        return replace(fit, trend=Trend(warm.lam, warm.point, descent.metric())) if warm else fit
 
     def assess(
         self, penalty: Penalty, alpha: float, lam: float, point: Point, tol: float, seconds: float, steps: int
     ) -> Fit:
         """The fit at a point that carries no certificate, with its duality gap."""
-        descent = Descent(self.data, self.loss, penalty, point)
+        descent = Descent(self.data, penalty, point)
         return self._fit_of(descent, alpha, lam, tol, False, seconds, steps)
 
     def _fit_of(
@@ -111,6 +129,24 @@ class Solver:
         return Fit(
             alpha, lam, point, float(effects[0]), effects[1:], objective, gap, gap <= tol, seconds, steps
         )
+
+
+def _continued(warm: Fit, penalty: Penalty, lam: float) -> Point:
+    """A start at this λ. Along a path, the last step is repeated and sent through the prox."""
+    b, a, xi, rho = warm.point
+    xi, rho = xi * (lam / warm.lam), rho * (warm.lam / lam)
+    if warm.trend is None or warm.trend.lam == warm.lam:
+        return Point(b, a, xi, rho)
+    earlier, before, d = warm.trend
+    ahead = log(lam / warm.lam) / log(warm.lam / earlier)
+    if not 0 < ahead <= 2:
+        return Point(b, a, xi, rho)
+    ahead *= 0.85  # effects grow about linearly in λ, or in log λ while others enter
+    change = ahead * (b - before.b)
+    b = b + change
+    pull = d * b + xi + ahead * (xi - before.xi * (lam / earlier))
+    prox(penalty, d, pull, b, rho, 1e-5 * dot(change, d * change) + 1e-26 * warm.objective)
+    return Point(b, a + ahead * (a - before.a), pull - d * b, rho)
 
 
 def scaled(unit: Penalty, lam: float) -> Penalty:

@@ -17,24 +17,23 @@ MOST_STEPS = 20_000
 
 
 def fit_spg(solver: Solver, design: Design, unit: Penalty, alpha: float, lam: float, tol: float) -> Fit:
-    if (steepest := solver.loss.steepest) is None:
+    if (steepest := solver.data.loss.steepest) is None:
         raise InputError(
             "The paper's smoothing algorithm needs a yes/no outcome or a number. Use the exact solver."
         )
     started = perf_counter()
-    data, loss, penalty = solver.data, solver.loss, scaled(unit, lam)
+    data, loss, penalty = solver.data, solver.data.loss, scaled(unit, lam)
     q, m = len(data.z), len(design.members)
-    x = solver.x.astype(float)
     down = lineage(design.parent, np.arange(m)).astype(float)  # b = down @ γ
     up = down.T.tocsr()
     c = np.repeat(penalty.c, design.group_sizes) if alpha else np.zeros(m)
 
     def back(rows: Floats, nodes: Floats) -> Floats:
-        return np.concatenate([data.z @ rows, up @ (x.T @ rows + nodes)])
+        return np.concatenate([data.z @ rows, up @ (data.x.transposed_times([rows])[0] + nodes)])
 
     def gradient(w: Floats) -> Floats:
         b = down @ w[q:]
-        eta = w[:q] @ data.z + x @ b
+        eta = data.x.predictor(b, w[:q], data.z)
         rows = loss.at(eta).slope
         total = back(rows, penalty.l1 * np.clip(penalty.l1 * b / TAU, -1, 1))
         dual = c * w[q:] / TAU
@@ -46,7 +45,7 @@ def fit_spg(solver: Solver, design: Design, unit: Penalty, alpha: float, lam: fl
     w: Floats = np.ones(q + m)
     for _ in range(50):
         b = down @ w[q:]
-        rows = loss.weight * (w[:q] @ data.z + x @ b) * steepest
+        rows = loss.weight * data.x.predictor(b, w[:q], data.z) * steepest
         w = back(rows, penalty.l1**2 * b / TAU)
         lipschitz = float(np.linalg.norm(w))
         w /= lipschitz

@@ -14,7 +14,7 @@ from tsla_core.cohort import Cohort
 from tsla_core.model.kernels.subsets import products
 from tsla_core.model.kernels.values import Penalty
 from tsla_core.model.options import ModelOptions
-from tsla_core.model.predict import covariate_part, linear_predictors
+from tsla_core.model.predict import Scorer, covariate_part
 from tsla_core.model.problem import Problem, prepare, screen
 from tsla_core.model.rows import solver_for
 from tsla_core.model.solver import Fit, ungrouped
@@ -39,6 +39,7 @@ class Learner:
 class Tsla:
     def __init__(self, problem: Problem) -> None:
         self.problem = problem
+        self._scorer: Scorer | None = None
 
     @classmethod
     def train(cls, options: ModelOptions, cohort: Cohort) -> "Tsla":
@@ -51,7 +52,10 @@ class Tsla:
         return self.problem.fit(alpha, lam, warm)
 
     def linear(self, fits: Sequence[Fit], cohort: Cohort) -> Floats:
-        return linear_predictors(self.problem, fits, cohort)
+        scorer = self._scorer
+        if scorer is None or scorer.cohort is not cohort:
+            scorer = self._scorer = Scorer(self.problem, cohort)
+        return scorer.linear(fits)
 
 
 class ElasticNet:

@@ -18,7 +18,7 @@ from tsla_core.progress import Progress, silent, stage
 
 N_FOLDS = 5
 GRID = tuple(10 ** (-step / 20) for step in range(0, 82, 2))  # every second position of the slider, and on
-_FIRST, _FURTHER, _MARGIN = 12, 3, 3
+_FIRST, _MARGIN = 12, 3
 
 
 @dataclass(frozen=True)
@@ -121,12 +121,10 @@ def search(
     tops = [whole.lambda_max(alpha) for alpha in learner.alphas]
     table = np.full((len(tops), len(GRID), len(folds)), np.nan)
     warm: dict[tuple[int, int], Fit] = {}
-    # The paths near α = 1 are the longest and slowest, so they start first. The others join one in each
-    # round, where they keep the cores busy that five folds of one α would leave idle.
-    waiting, spans = list(range(len(tops))), dict[int, slice]()
+    # The paths near α = 1 are the longest and slowest, so they go first, and no core waits for them.
+    spans = dict.fromkeys(reversed(range(len(tops))), slice(0, _FIRST))
     done, unconverged = 0.1, 0
-    while waiting or spans:
-        spans |= {waiting.pop(): slice(0, _FIRST)} if waiting else {}
+    while spans:
         cells = [(row, fold) for row in spans for fold in range(len(folds))]
         tasks = [
             (
@@ -144,13 +142,21 @@ def search(
         for (row, k), (values, fits_short, last) in zip(cells, paths, strict=True):
             table[row, spans[row], k], warm[row, k] = values, last
             unconverged += fits_short
-        spans = {
-            row: slice(span.stop, span.stop + _FURTHER)
-            for row, span in spans.items()
-            if span.stop < len(GRID)
-            and np.nanargmin(table[row].mean(axis=1).round(12)) >= span.stop - _MARGIN
-        }
+        further = {row: _further(table[row, : span.stop]) for row, span in spans.items()}
+        spans = {row: span for row, span in further.items() if span}
     return Search(table, tops, unconverged)
+
+
+def _further(losses: Floats) -> slice | None:
+    """The λ that a path still needs, from its λ × fold losses so far.
+
+    It ends three values after its best, or two if every fold got worse in the last step.
+    """
+    done, best = len(losses), int(np.nanargmin(losses.mean(axis=1).round(12)))
+    is_clear = done - best == _MARGIN and (losses[-1] > losses[-2]).all()
+    if is_clear or done - best > _MARGIN or done == len(GRID):
+        return None
+    return slice(done, min(done + (_MARGIN if best == done - 1 else 1), len(GRID)))
 
 
 def _path(

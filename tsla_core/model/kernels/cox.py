@@ -100,14 +100,14 @@ def partial_likelihood(
     return value, abs(chi_square)
 
 
-@inner
-def subtract_shared(shared: Shared, vector: Floats, out: Floats) -> None:
-    """out −= Σ_events weight × p (p · vector)"""
+@kernel
+def subtract_shared(shared: Shared, place: Ints, vector: Floats, out: Floats) -> None:
+    """out −= Σ_events weight × p (p · vector). Row i has its value at place_i, in both."""
     sets, hazard, moments = shared
     first, last, _, edges, events = sets
-    weighted = np.empty(len(vector))
-    for i in range(len(vector)):
-        weighted[i] = hazard[i] * vector[i]
+    weighted = np.empty(len(hazard))
+    for i in range(len(hazard)):
+        weighted[i] = hazard[i] * vector[place[i]]
     by_slot = _at_risk(sets, weighted)
     for t in range(1, len(edges)):
         dying = 0.0
@@ -116,7 +116,7 @@ def subtract_shared(shared: Shared, vector: Floats, out: Floats) -> None:
         spared = moments[t, 1] * by_slot[t] - moments[t, 2] * dying
         by_slot[t] = moments[t, 0] * by_slot[t] - moments[t, 1] * dying
         for event in range(edges[t - 1], edges[t]):
-            out[events[event]] += hazard[events[event]] * spared
+            out[place[events[event]]] += hazard[events[event]] * spared
     _accumulate(sets, by_slot)
-    for i in range(len(vector)):
-        out[i] -= hazard[i] * (by_slot[last[i]] - by_slot[first[i]])
+    for i in range(len(hazard)):
+        out[place[i]] -= hazard[i] * (by_slot[last[i]] - by_slot[first[i]])

@@ -4,52 +4,62 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tsla_core.arrays import Bools, Floats
-from tsla_core.model.kernels.jit import inner
+from tsla_core.arrays import Floats
+from tsla_core.model.kernels.jit import inner, kernel
 from tsla_core.model.kernels.values import Penalty
 
 
 class Factor(NamedTuple):
-    """A diagonal plus the penalty's Hessian, eliminated from the leaves up. See prox.py for ρ and v."""
+    """A diagonal D plus the penalty's Hessian, eliminated from the leaves up. See prox.py for ρ and v."""
 
-    pinned: Bools  # held at zero by an ℓ1 term
-    h: Floats  # 1 / (1 + k ρ), and 0 where pinned
+    label: Floats  # equal for nodes that move together, and 0 for those that are held at zero
+    h: Floats  # 1 / (1 + k ρ), and 0 where an ℓ1 term pins the node
     v: Floats
+    mass: Floats  # what arrives at each node of the right-hand side D 1
+    give: Floats  # with that side, and the node held: Σ D × the solution, over its subtree
     rho: Floats
     cross: Floats  # Σ e v for each group, with e = k h, or 1/ρ where pinned
     bend: Floats  # 1 / Σ e v², and 0 for a closed group
 
 
-@inner
-def factor_tree(penalty: Penalty, b: Floats, rho: Floats, diagonal: Floats) -> Factor:
-    m, n_groups = len(b), len(penalty.c)
-    k, h, v, pinned = diagonal.copy(), np.zeros(m), np.zeros(m), np.empty(m, np.bool_)
-    cross, bend = np.zeros(n_groups), np.zeros(n_groups)
-    for j in range(m):
-        pinned[j] = b[j] == 0 and (penalty.l1[j] > 0 or n_groups == 0)
-        if n_groups == 0 and not pinned[j]:
-            h[j] = 1 / k[j]
-    for g in range(n_groups - 1, -1, -1):
+@kernel
+def factor_tree(penalty: Penalty, b: Floats, diagonal: Floats, factor: Factor) -> None:
+    """Fill a factor that holds ρ, and zeros otherwise."""
+    label, h, v, mass, give, rho, cross, bend = factor
+    k, n_groups = np.empty(len(b)), len(penalty.c)
+    for j in range(len(b)):
+        k[j] = mass[j] = diagonal[j]
+        if b[j] != 0 or (penalty.l1[j] == 0 and n_groups > 0):
+            label[j], h[j] = j + 1.0, 1 / k[j]
+    for back in range(n_groups):
+        g = n_groups - 1 - back
         u, r = penalty.parent[g], rho[g]
-        t = b[u] if u >= 0 else 0.0
-        stiff, square, holds = 0.0, 0.0, False
-        for j in range(penalty.start[g], penalty.start[g + 1]):
-            h[j] = 0.0 if pinned[j] else 1 / (1 + k[j] * r)
-            e = 1 / r if pinned[j] and r > 0 else k[j] * h[j]
-            v[j] = (b[j] - t) / r if r > 0 else 0.0
-            holds |= pinned[j] and r == 0
+        t, spring = b[u] if u >= 0 else 0.0, 1 / r if r > 0 else 0.0
+        stiff = along = square = total = radial = soft = 0.0
+        holds = False
+        for j in range(np.uint64(penalty.start[g]), np.uint64(penalty.start[g + 1])):
+            pinned = label[j] == 0
+            h[j], v[j] = 0.0 if pinned else 1 / (1 + k[j] * r), (b[j] - t) * spring
+            e, passed = spring if pinned else k[j] * h[j], h[j] * mass[j]
+            holds |= pinned
             stiff += e
-            cross[g] += e * v[j]
+            along += e * v[j]
             square += e * v[j] * v[j]
-        bend[g] = 1 / square if square > 0 else 0.0
+            total += passed
+            radial += passed * v[j]
+            soft += give[j] + r * passed * mass[j]
+        cross[g], bend[g] = along, 1 / square if square > 0 else 0.0
         if u >= 0:
-            pinned[u] |= holds
-            k[u] += max(stiff - cross[g] ** 2 * bend[g], 1e-6 * stiff)
+            label[u] = 0.0 if holds and r == 0 else label[u]
+            rest = stiff - along * along * bend[g]
+            k[u] += rest if rest > 1e-6 * stiff else 1e-6 * stiff
+            mass[u] += total - along * radial * bend[g]
+            give[u] += soft + radial * radial * bend[g]
     for g in range(n_groups):
-        if rho[g] == 0 and (penalty.parent[g] < 0 or pinned[penalty.parent[g]]):
-            for j in range(penalty.start[g], penalty.start[g + 1]):
-                pinned[j] = True
-    return Factor(pinned, h, v, rho, cross, bend)
+        if rho[g] == 0:
+            above = label[penalty.parent[g]] if penalty.parent[g] >= 0 else 0.0
+            for j in range(np.uint64(penalty.start[g]), np.uint64(penalty.start[g + 1])):
+                label[j] = above
 
 
 @inner
@@ -59,7 +69,8 @@ def solve_tree(penalty: Penalty, factor: Factor, right: Floats, out: Floats) -> 
     for j in range(len(out)):
         out[j] = right[j] if n_groups else h[j] * right[j]
     along = np.empty(n_groups)
-    for g in range(n_groups - 1, -1, -1):
+    for back in range(n_groups):
+        g = n_groups - 1 - back
         total = radial = 0.0
         for j in range(np.uint64(penalty.start[g]), np.uint64(penalty.start[g + 1])):
             total += h[j] * out[j]

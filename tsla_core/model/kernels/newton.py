@@ -1,158 +1,126 @@
-"""The steps of the semismooth Newton method. model/descent.py drives them."""
+"""Newton's step, by conjugate gradients. model/descent.py prepares it."""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from tsla_core.arrays import Floats
+from tsla_core.arrays import Floats, Ints
 from tsla_core.model.kernels.cox import Shared, subtract_shared
+from tsla_core.model.kernels.dense import add, dot, solve
 from tsla_core.model.kernels.jit import inner, kernel
-from tsla_core.model.kernels.manifold import factor_tree, solve_tree
-from tsla_core.model.kernels.prox import penalty_value, prox
-from tsla_core.model.kernels.smooth import (
-    add,
-    dot,
-    factor_covariates,
-    gradient_and_diagonal,
-    solve_covariates,
-    times,
-    transposed_times,
-)
-from tsla_core.model.kernels.values import Data, Penalty
+from tsla_core.model.kernels.manifold import Factor, solve_tree
+from tsla_core.model.kernels.products import add_steps, gather, scatter, spread, weigh_and_spread
+from tsla_core.model.kernels.values import Columns, Penalty, Plan
 
 _MOST_CG_STEPS = 200
 
 
-class Local(NamedTuple):
-    """The smooth part's quadratic model, with the covariates minimised out. H is its Hessian in η."""
+class Hessian(NamedTuple):
+    """Xᵀ H X, with the covariates minimised out. H is the loss's Hessian in η."""
 
-    weighted: Floats  # Z H
+    columns: Columns
+    curvature: Floats  # H's diagonal, added up for each line
     lower: Floats  # Cholesky factor of Z H Zᵀ
-    shift: Floats  # minus the Newton step of the covariates alone
-    gradient: Floats
-    diagonal: Floats
-    decrement: float  # shiftᵀ Z H Zᵀ shift
+    crossed: Floats  # Z H X
 
 
-@inner
-def _hessian_times(curvature: Floats, shared: Shared | None, vector: Floats, out: Floats) -> None:
-    for i in range(len(out)):
-        out[i] = curvature[i] * vector[i]
-    if shared is not None:  # Numba compiles this only for the losses that need it
-        subtract_shared(shared, vector, out)
+class Correction(NamedTuple):
+    """What the preconditioner knows beyond the diagonal D: see model/branches.py. It may have no rows."""
+
+    branch: Ints  # of each node
+    left: Floats  # modes × branches
+    right: Floats
 
 
 @kernel
-def weigh(z: Floats, curvature: Floats, shared: Shared | None, out: Floats) -> None:
-    """out = Z H"""
-    for r in range(len(z)):
-        _hessian_times(curvature, shared, z[r], out[r])
-
-
-@kernel
-def model(data: Data, ridge: Floats, b: Floats, slope: Floats, curvature: Floats, weighted: Floats) -> Local:
-    lower = factor_covariates(data.z, weighted)
-    shift = solve_covariates(lower, data.z, slope)
-    corrected, decrement = np.zeros(len(slope)), 0.0
-    add(corrected, 1.0, slope)
-    for r in range(len(shift)):
-        add(corrected, -shift[r], weighted[r])
-        decrement += shift[r] * dot(data.z[r], slope)
-    gradient, diagonal = np.empty(len(b)), np.empty(len(b))
-    gradient_and_diagonal(data, corrected, curvature, gradient, diagonal)
-    for j in range(len(b)):
-        gradient[j] += ridge[j] * b[j]
-        diagonal[j] += ridge[j]
-    return Local(weighted, lower, shift, gradient, diagonal, decrement)
+def add_product(
+    hessian: Hessian, shared: Shared | None, going: Plan, back: Plan, p: Floats, out: Floats
+) -> None:
+    """out += the Hessian times p. `going` is a plan for p, and `back` one for the directions that matter."""
+    columns, curvature, lower, crossed = hessian
+    buffer = np.empty(2 * len(curvature) + 1)
+    scatter(columns, going, p, buffer)
+    if shared is None:  # Numba compiles only the branch that the loss needs
+        weigh_and_spread(curvature, buffer)
+    else:
+        lines, weighted = add_steps(buffer), np.empty(len(curvature))
+        for i in range(len(lines)):
+            weighted[i] = curvature[i] * lines[i]
+        subtract_shared(shared, columns.line, lines, weighted)
+        spread(weighted, buffer)
+    gather(columns, back, buffer, out)
+    absorbed = solve(lower, crossed, p)
+    for r in range(len(absorbed)):
+        add(out, -absorbed[r], crossed[r])
 
 
 @kernel
 def direction(
-    data: Data,
-    penalty: Penalty,
-    local: Local,
-    curvature: Floats,
+    hessian: Hessian,
     shared: Shared | None,
-    b: Floats,
-    rho: Floats,
-    damped: Floats,
-    normal: Floats,
+    plan: Plan,
+    penalty: Penalty,
+    factor: Factor,
+    correction: Correction,
+    d: Floats,
+    own: Floats,
+    residual: Floats,
     accuracy: float,
-) -> tuple[Floats, Floats]:
-    """Newton's step on the pattern by conjugate gradients, and the change of subgradient that it calls for.
+    step: Floats,
+) -> int:
+    """Add to `step` the solution of (M + the Hessian − diag(own)) step = residual. Gives the iterations.
 
-    The system is the preconditioner M, which the tree solves exactly, plus the Hessian's off-diagonal
-    part. So M p follows from the recurrence, and the penalty's Hessian is never applied.
+    M is D plus the penalty's Hessian, which the tree solves exactly. M p follows from the recurrence,
+    so the penalty's Hessian is never applied.
     """
-    m, n = len(normal), len(curvature)
-    factor = factor_tree(penalty, b, rho, damped)
-    step, residual, solved = np.zeros(m), np.zeros(m), np.empty(m)
-    add(residual, -1.0, normal)
-    p, mp, product = np.zeros(m), np.zeros(m), np.empty(m)
-    eta, rows, moved = np.empty(n), np.empty(n), np.zeros(n)
+    m = len(step)
+    p, mp, solved, work = np.empty(m), np.empty(m), np.empty(m), np.empty(m)
+    for j in range(m):
+        p[j] = mp[j] = 0.0
     first = before = 1.0
     for iteration in range(_MOST_CG_STEPS):
-        solve_tree(penalty, factor, residual, solved)
+        _precondition(penalty, factor, correction, d, residual, solved, work)
         size = dot(residual, solved)
         first = size if iteration == 0 else first
         if not size > accuracy * first:
-            break
+            return iteration
         for j in range(m):
             p[j] = solved[j] + size / before * p[j]
-            mp[j] = residual[j] + size / before * mp[j]
+            mp[j] = work[j] + size / before * mp[j]
+            work[j] = mp[j] - own[j] * p[j]
         before = size
-        times(data, p, eta)
-        absorbed = solve_covariates(local.lower, local.weighted, eta)
-        _hessian_times(curvature, shared, eta, rows)
-        for r in range(len(absorbed)):
-            add(rows, -absorbed[r], local.weighted[r])
-        transposed_times(data, rows, factor.pinned, product)
-        for j in range(m):
-            product[j] += mp[j] + (penalty.ridge[j] - local.diagonal[j]) * p[j]
-        bend = dot(p, product)
+        add_product(hessian, shared, plan, plan, p, work)
+        bend = dot(p, work)
         if not bend > 0:
-            break
+            return iteration
         add(step, size / bend, p)
-        add(residual, -size / bend, product)
-        add(moved, size / bend, rows)
-    transposed_times(data, moved, np.zeros(m, np.bool_), product)
-    for j in range(m):
-        product[j] = -(normal[j] + product[j] + (penalty.ridge[j] + damped[j] - local.diagonal[j]) * step[j])
-    return step, product
+        add(residual, -size / bend, work)
+    return _MOST_CG_STEPS
 
 
-@kernel
-def shrink(penalty: Penalty, d: Floats, pull: Floats, b: Floats, rho: Floats, tolerance: float) -> None:
-    prox(penalty, d, pull, b, rho, tolerance)
-
-
-@kernel
-def value_of(penalty: Penalty, b: Floats) -> tuple[float, float]:
-    return penalty_value(penalty, b)
-
-
-@kernel
-def inner_product(left: Floats, right: Floats) -> float:
-    return dot(left, right)
-
-
-@kernel
-def move(data: Data, local: Local, eta: Floats, change: Floats, share: float) -> tuple[Floats, Floats]:
-    """The η after a change of b, and what is to be taken off the covariates' coefficients."""
-    new_eta = np.empty(len(eta))
-    times(data, change, new_eta)
-    absorbed = solve_covariates(local.lower, local.weighted, new_eta)
-    add(absorbed, share, local.shift)
-    add(new_eta, 1.0, eta)
-    for r in range(len(absorbed)):
-        add(new_eta, -absorbed[r], data.z[r])
-    return new_eta, absorbed
-
-
-@kernel
-def predictor(data: Data, b: Floats, a: Floats) -> Floats:
-    eta = np.empty(data.z.shape[1])
-    times(data, b, eta)
-    for r in range(len(a)):
-        add(eta, a[r], data.z[r])
-    return eta
+@inner
+def _precondition(
+    penalty: Penalty,
+    factor: Factor,
+    correction: Correction,
+    d: Floats,
+    right: Floats,
+    out: Floats,
+    m_out: Floats,
+) -> None:
+    """out = the corrected M⁻¹ right, by Woodbury's identity, and m_out = M out."""
+    branch = correction.branch
+    for j in range(len(out)):
+        m_out[j] = right[j]
+    solve_tree(penalty, factor, right, out)
+    if len(correction.left):
+        sums, push = np.empty(len(correction.left[0])), np.empty(len(correction.left[0]))
+        for c in range(len(sums)):
+            sums[c] = push[c] = 0.0
+        for j in range(len(out)):
+            sums[branch[j]] += d[j] * out[j]
+        for mode in range(len(correction.left)):
+            add(push, dot(correction.left[mode], sums), correction.right[mode])
+        for j in range(len(out)):
+            m_out[j] -= d[j] * push[branch[j]]
+        solve_tree(penalty, factor, m_out, out)

@@ -9,7 +9,7 @@ flow v_j and lies at t + ρ v_j, where either ρ = 0 and ‖v‖ ≤ c (closed),
 import numpy as np
 
 from tsla_core.arrays import Floats
-from tsla_core.model.kernels.jit import inner
+from tsla_core.model.kernels.jit import inner, kernel
 from tsla_core.model.kernels.values import Penalty
 
 _MOST_SWEEPS = 60
@@ -96,7 +96,7 @@ def least_flow(
     return flow, slope / (tau * tau)
 
 
-@inner
+@kernel
 def prox(penalty: Penalty, d: Floats, pull: Floats, b: Floats, rho: Floats, tolerance: float) -> None:
     """Overwrite the guesses b and ρ, sweeping until Σ k Δb² is within the tolerance."""
     m, n_groups, l1 = len(b), len(penalty.c), penalty.l1
@@ -163,7 +163,7 @@ def prox(penalty: Penalty, d: Floats, pull: Floats, b: Floats, rho: Floats, tole
             break
 
 
-@inner
+@kernel
 def penalty_value(penalty: Penalty, b: Floats) -> tuple[float, float]:
     """The non-smooth part of the penalty, and the ridge part."""
     total = ridge = 0.0

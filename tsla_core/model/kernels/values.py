@@ -4,14 +4,30 @@ from typing import NamedTuple
 
 from tsla_core.arrays import Floats, Ints
 
+Plan = tuple[Ints, Ints]
+"""Some pieces, and a source for each: see `products.make_plan`."""
 
-class Data(NamedTuple):
-    """The linear predictor is η = x b + a z. Fixed for a cohort."""
 
-    indptr: Ints  # x as CSC, n × m; a node without a column has an empty one
-    indices: Ints
-    values: Floats
-    z: Floats  # q × n, orthonormal rows
+class Columns(NamedTuple):
+    """Sparse columns, cut into *pieces*: entries that have one value and lie near each other.
+
+    An entry then takes two bytes, which matters since products wait for the memory. Pieces of one range
+    of indices lie together, so that it stays in the cache, and among them the shortest come first, so
+    that the processor foresees where each ends.
+
+    Rows with equal codes share a *line*, and there are u lines. An index i < u is a line. A column with
+    long runs holds its steps instead: u + i is what changes from line i − 1 to line i, for i from 0 to u.
+    """
+
+    indptr: Ints  # where each piece's entries begin
+    offsets: Ints  # an entry's index, less its piece's base
+    base: Ints
+    value: Floats
+    line: Ints  # of each row
+    column: Ints  # of each piece. The first m columns are the design's.
+    node: Ints  # of each piece
+    whole: Ints  # each node's column for the sum over its subtree, or -1
+    parent: Ints  # parents come first; -1 for none
 
 
 class Penalty(NamedTuple):
@@ -28,7 +44,7 @@ class Penalty(NamedTuple):
 
 
 class Point(NamedTuple):
-    """An iterate. The solver changes it in place."""
+    """An iterate. The linear predictor is η = X b + a Z."""
 
     b: Floats
     a: Floats

@@ -1,0 +1,70 @@
+"""The preconditioner's correction for the top of the tree.
+
+A *branch* is the root's own column, or a child of the root with all below it. Chapters, their pairs and
+the intercept are nearly collinear, which a diagonal D cannot know. So the Hessian is modelled as
+D + D W F (Λ − 1) Fᵀ Wᵀ D. W marks each node's branch, and F and Λ are the outlying eigenvectors and
+eigenvalues of the branches' Hessian against Wᵀ D W. They change little, so those of the empty model serve.
+"""
+
+import numpy as np
+
+from tsla_core.arrays import Floats
+from tsla_core.model.kernels.manifold import Factor
+from tsla_core.model.kernels.newton import Correction, add_product
+from tsla_core.model.matrix import Matrix
+from tsla_core.model.quadratic import Quadratic
+
+NO_CORRECTION = Correction(np.zeros(0, np.uint32), np.zeros((0, 0)), np.zeros((0, 0)))
+
+_MOST_MODES, _MOST_BRANCHES, _FEWEST_ENTRIES = 32, 600, 100_000
+
+
+def is_worth_it(matrix: Matrix) -> bool:
+    columns = matrix.columns
+    return len(columns.offsets) >= _FEWEST_ENTRIES and 1 < (columns.parent == 0).sum() <= _MOST_BRANCHES
+
+
+class Branches:
+    def __init__(self, matrix: Matrix, empty: Quadratic) -> None:
+        columns = matrix.columns
+        size, branch = 1 + int((columns.parent == 0).sum()), np.arange(len(columns.parent))
+        while (is_deep := branch >= size).any():
+            branch[is_deep] = columns.parent[branch[is_deep]]
+        self._branch, self._size = branch.astype(np.uint32), size
+        column = np.where(columns.whole >= 0, columns.whole, np.arange(matrix.m))
+        pieces, none = matrix.plan_of(np.isin(columns.column, [0, *column[1:size]]))
+        gram, nodes = np.zeros((size, size)), columns.node[pieces]
+        plain = empty.hessian._replace(lower=np.zeros((0, 0)))  # the covariates are taken out below
+        for c, row in enumerate(gram):
+            going, back = (pieces[nodes == c], none), (pieces[nodes <= c], none)
+            add_product(plain, empty.shared, going, back, np.ones(size), row)
+        crossed = np.array([np.bincount(branch, row, size) for row in empty.hessian.crossed]).reshape(
+            -1, size
+        )
+        absorbed = np.linalg.solve(empty.hessian.lower, crossed)
+        gram -= absorbed.T @ absorbed
+        scale = self._scale(empty.diagonal)
+        values, vectors = np.linalg.eigh(scale[:, None] * gram * scale + np.diag(scale == 0))
+        # Rounded, since LAPACK's last digits depend on its threads, and a fit's must not.
+        values = np.maximum(values, 0.002).round(4)
+        distance = np.abs(np.log(values))
+        modes = np.argsort(-distance, kind="stable")[: min(_MOST_MODES, int((distance > 0.5).sum()))]
+        self._values, self._modes = values[modes], np.ascontiguousarray(vectors.T[modes]).round(6)
+
+    def _scale(self, d: Floats) -> Floats:
+        sums = np.bincount(self._branch, d, self._size)
+        return (sums > 0) / np.sqrt(sums + 1e-300)
+
+    def correction(self, factor: Factor, d: Floats, damping: float) -> Correction:
+        """The middle of Woodbury's identity. Wᵀ D M⁻¹ D W is diagonal, but for the two top groups' terms."""
+        size, modes = self._size, self._modes * self._scale(d)
+        h, v, mass, rho, bend = factor.h, factor.v, factor.mass[:size], factor.rho, factor.bend
+        passed = h[:size] * mass
+        diagonal, radial = factor.give[:size] + rho[1] * passed * mass, v[:size] * passed
+        at_root = passed - factor.cross[1] * bend[1] * radial
+        diagonal[0], radial[0], at_root[0] = 0.0, 0.0, d[0]
+        root_give = h[0] * (rho[0] + v[0] ** 2 * h[0] * bend[0])
+        shared = np.column_stack([radial * np.sqrt(bend[1]), at_root * np.sqrt(root_give)])
+        roots = np.hstack([modes * np.sqrt(diagonal), modes @ shared])
+        middle = roots @ roots.T + np.diag((1 + damping) / (self._values - 1))
+        return Correction(self._branch, modes, np.linalg.inv(middle) @ modes)

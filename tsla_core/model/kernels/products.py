@@ -1,0 +1,152 @@
+"""Products with the sparse design. They pass through a buffer of 2u + 1 values: see `Columns`."""
+
+import numpy as np
+
+from tsla_core.arrays import Floats, Ints
+from tsla_core.model.kernels.dense import add
+from tsla_core.model.kernels.jit import inner, kernel
+from tsla_core.model.kernels.values import Columns, Plan
+
+
+@kernel
+def make_plan(columns: Columns, label: Floats) -> Plan:
+    """Few pieces, and a source for each, such that X p = Σ piece × (p[its node] − p[source]).
+
+    It holds for every p that is equal where the labels are, and 0 where they are. A source of -1 has p = 0.
+    Children that equal their parent need no columns: the parent's whole subtree has one.
+    """
+    m, parent, column = len(label), columns.parent, columns.column
+    whole, covered, source_of = np.empty(m, np.int32), np.empty(m, np.int32), np.empty(3 * m, np.int32)
+    chosen, source = np.empty(len(column), np.int32), np.empty(len(column), np.int32)
+    for k in range(len(source_of)):
+        source_of[k] = -2
+    for j in range(m):
+        whole[j] = columns.whole[j]
+        if parent[j] >= 0 and label[j] != label[parent[j]]:
+            whole[parent[j]] = -1
+    for j in range(m):
+        above = covered[parent[j]] if parent[j] >= 0 else -1
+        covered[j] = j if whole[j] >= 0 else above
+        if label[j] != (label[above] if above >= 0 else 0.0):
+            source_of[whole[j] if whole[j] >= 0 else j] = above
+    count = np.uint64(0)
+    for piece in range(len(column)):
+        chosen[count], source[count] = piece, source_of[column[piece]]
+        count += np.uint64(source[count] > -2)
+    return chosen[:count], source[:count]
+
+
+@kernel
+def scatter(columns: Columns, plan: Plan, p: Floats, buffer: Floats) -> None:
+    """buffer = X p by a plan, with the steps not yet added up."""
+    (chosen, source), indptr, offsets = plan, columns.indptr, columns.offsets
+    for i in range(len(buffer)):
+        buffer[i] = 0.0
+    for k in range(len(chosen)):
+        piece = np.uint64(chosen[k])
+        factor = p[columns.node[piece]] - (p[source[k]] if source[k] >= 0 else 0.0)
+        factor, base = factor * columns.value[piece], columns.base[piece]
+        for entry in range(indptr[piece], indptr[piece + np.uint64(1)]):
+            buffer[base + offsets[entry]] += factor
+
+
+@inner
+def add_steps(buffer: Floats) -> Floats:
+    """After `scatter`: the value of each line, in the buffer's first half."""
+    lines, steps, level = buffer[: len(buffer) // 2], buffer[len(buffer) // 2 :], 0.0
+    for i in range(len(lines)):
+        level += steps[i]
+        lines[i] += level
+    return lines
+
+
+@inner
+def spread(lines: Floats, buffer: Floats) -> None:
+    """Before `gather`: the lines, and then minus their running sum, which is what a step multiplies."""
+    sums, total = buffer[len(lines) :], 0.0
+    for i in range(len(lines)):
+        buffer[i], sums[i] = lines[i], total
+        total -= lines[i]
+    sums[len(lines)] = total
+
+
+@inner
+def weigh_and_spread(curvature: Floats, buffer: Floats) -> None:
+    """`add_steps`, times the curvature, then `spread`: all in one pass."""
+    steps, level, total = buffer[len(curvature) :], 0.0, 0.0
+    for i in range(len(curvature)):
+        level += steps[i]
+        row = curvature[i] * (buffer[i] + level)
+        buffer[i], steps[i] = row, total
+        total -= row
+    steps[len(curvature)] = total
+
+
+@inner
+def gather(columns: Columns, plan: Plan, buffer: Floats, out: Floats) -> None:
+    """out += the transpose of `scatter`, applied to the buffer."""
+    indptr, offsets, one = columns.indptr, columns.offsets, np.uint64(1)
+    chosen, source = plan
+    for k in range(len(chosen)):
+        piece = np.uint64(chosen[k])
+        entry, end, base = indptr[piece], indptr[piece + one], columns.base[piece]
+        even = odd = 0.0  # separate sums do not have to wait for each other
+        while entry + one < end:
+            even += buffer[base + offsets[entry]]
+            odd += buffer[base + offsets[entry + one]]
+            entry += one + one
+        if entry < end:
+            even += buffer[base + offsets[entry]]
+        total = columns.value[piece] * (even + odd)
+        out[columns.node[piece]] += total
+        if source[k] >= 0:
+            out[source[k]] -= total
+
+
+@kernel
+def predictor(columns: Columns, buffer: Floats, a: Floats, z: Floats, eta: Floats) -> None:
+    """After `scatter`: eta = the value of each row, plus a Z."""
+    lines = add_steps(buffer)
+    for i in range(len(eta)):
+        eta[i] = lines[columns.line[i]]
+    for r in range(len(a)):
+        add(eta, a[r], z[r])
+
+
+@kernel
+def gather_four(
+    columns: Columns, chosen: Ints, rows: tuple[Floats, ...], buffer: Floats, out: Floats
+) -> None:
+    """out[node, r] += each chosen piece · rows[r], for four vectors. The buffer is four times as long."""
+    indptr, offsets = columns.indptr, columns.offsets
+    one, two, three, four = np.uint64(1), np.uint64(2), np.uint64(3), np.uint64(4)
+    first, second, third, fourth = rows
+    half = np.uint64(len(buffer) // 8 * 4)
+    for at in range(half + four):
+        buffer[at] = 0.0
+    for i in range(len(first)):
+        at = four * columns.line[i]
+        buffer[at] += first[i]
+        buffer[at + one] += second[i]
+        buffer[at + two] += third[i]
+        buffer[at + three] += fourth[i]
+    w = x = y = z = 0.0
+    for line in range(half // four):
+        at = four * line
+        w, x, y, z = w - buffer[at], x - buffer[at + one], y - buffer[at + two], z - buffer[at + three]
+        at += half + four
+        buffer[at], buffer[at + one], buffer[at + two], buffer[at + three] = w, x, y, z
+    for k in range(len(chosen)):
+        piece = np.uint64(chosen[k])
+        base, w, x, y, z = columns.base[piece], 0.0, 0.0, 0.0, 0.0
+        for entry in range(indptr[piece], indptr[piece + one]):
+            at = four * (base + offsets[entry])
+            w += buffer[at]
+            x += buffer[at + one]
+            y += buffer[at + two]
+            z += buffer[at + three]
+        node, value = columns.node[piece], columns.value[piece]
+        out[node, 0] += value * w
+        out[node, 1] += value * x
+        out[node, 2] += value * y
+        out[node, 3] += value * z
