@@ -109,7 +109,7 @@ def test_a_fit_that_stops_short_says_so_and_bounds_its_error(monkeypatch):
     study = prepare_study(cohort, settings)
     best = study.analyse(settings)[0].objective
     monkeypatch.setattr(solver, "MOST_STEPS", 1)
-    fit, result = study.analyse(settings)
+    fit, result = prepare_study(cohort, settings).analyse(settings)
     assert not result.converged and "did not converge" in result.warnings[-1]
     assert 1e-6 < 1 - best / fit.objective <= fit.gap
 
