@@ -4,8 +4,7 @@ from scipy import sparse
 
 from tests.helpers import wide_cohort
 from tests.model.cohorts import FAMILIES, cohort_in
-from tsla_core.model import branches, matrix
-from tsla_core.model.kernels import newton
+from tsla_core.model import branches, direction, matrix
 from tsla_core.model.problem import prepare
 from tsla_core.model.rows import merged_rows, solver_for
 
@@ -44,15 +43,15 @@ def test_more_lines_than_two_bytes_can_number_are_multiplied_rightly():
 
 @pytest.mark.parametrize("family", FAMILIES)
 def test_the_branches_correction_saves_iterations_and_leaves_the_optimum(family, monkeypatch):
-    cohort, counts, direction = cohort_in(family, 3, n=2000, n_nodes=60), [], newton.direction
-    monkeypatch.setattr(newton, "direction", lambda *arguments: counts.append(direction(*arguments)))
+    cohort, counts, turn = cohort_in(family, 3, n=2000, n_nodes=60), [], direction.turn
+    monkeypatch.setattr(direction, "turn", lambda *arguments: counts.append(turn(*arguments)))
 
     def solved():
         problem = prepare(cohort)
         counts.clear()
         fits = [problem.fit(alpha, 0.02 * problem.lambda_max(alpha)) for alpha in (0.5, 0.9, 1)]
         assert all(fit.converged for fit in fits)
-        return [fit.objective for fit in fits], sum(counts)
+        return [fit.objective for fit in fits], len(counts)
 
     expected, without = solved()
     monkeypatch.setattr(branches, "_FEWEST_ENTRIES", 0)

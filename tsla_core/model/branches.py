@@ -6,15 +6,15 @@ D + D W F (Λ − 1) Fᵀ Wᵀ D. W marks each node's branch, and F and Λ are t
 eigenvalues of the branches' Hessian against Wᵀ D W. They change little, so those of the empty model serve.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 
 from tsla_core.arrays import Floats
 from tsla_core.model.kernels.manifold import Factor
-from tsla_core.model.kernels.newton import Correction, add_product
+from tsla_core.model.kernels.newton import add_product
 from tsla_core.model.matrix import Matrix
 from tsla_core.model.quadratic import Quadratic
-
-NO_CORRECTION = Correction(np.zeros(0, np.uint32), np.zeros((0, 0)), np.zeros((0, 0)))
 
 _MOST_MODES, _MOST_BRANCHES, _FEWEST_ENTRIES = 32, 600, 100_000
 
@@ -30,11 +30,12 @@ class Branches:
         size, branch = 1 + int((columns.parent == 0).sum()), np.arange(len(columns.parent))
         while (is_deep := branch >= size).any():
             branch[is_deep] = columns.parent[branch[is_deep]]
-        self._branch, self._size = branch.astype(np.uint32), size
+        self._branch, self._size = branch, size
         column = np.where(columns.whole >= 0, columns.whole, np.arange(matrix.m))
         pieces, none = matrix.plan_of(np.isin(columns.column, [0, *column[1:size]]))
         gram, nodes = np.zeros((size, size)), columns.node[pieces]
-        plain = empty.hessian._replace(lower=np.zeros((0, 0)))  # the covariates are taken out below
+        # The covariates are taken out below.
+        plain = empty.hessian._replace(lower=np.zeros((0, 0)), absorbed=np.zeros(0))
         for c, row in enumerate(gram):
             going, back = (pieces[nodes == c], none), (pieces[nodes <= c], none)
             add_product(plain, empty.shared, going, back, np.ones(size), row)
@@ -55,8 +56,11 @@ class Branches:
         sums = np.bincount(self._branch, d, self._size)
         return (sums > 0) / np.sqrt(sums + 1e-300)
 
-    def correction(self, factor: Factor, d: Floats, damping: float) -> Correction:
-        """The middle of Woodbury's identity. Wᵀ D M⁻¹ D W is diagonal, but for the two top groups' terms."""
+    def correction(self, factor: Factor, d: Floats, damping: float) -> Callable[[Floats], Floats]:
+        """From M⁻¹ r to what is to be taken off r, so that M⁻¹ gives the corrected solution.
+
+        It is Woodbury's identity. Wᵀ D M⁻¹ D W is diagonal, but for a term from each of the two top groups.
+        """
         size, modes = self._size, self._modes * self._scale(d)
         h, v, mass, rho, bend = factor.h, factor.v, factor.mass[:size], factor.rho, factor.bend
         passed = h[:size] * mass
@@ -67,4 +71,5 @@ class Branches:
         shared = np.column_stack([radial * np.sqrt(bend[1]), at_root * np.sqrt(root_give)])
         roots = np.hstack([modes * np.sqrt(diagonal), modes @ shared])
         middle = roots @ roots.T + np.diag((1 + damping) / (self._values - 1))
-        return Correction(self._branch, modes, np.linalg.inv(middle) @ modes)
+        right, branch = np.linalg.inv(middle) @ modes, self._branch
+        return lambda solved: d * (modes @ np.bincount(branch, d * solved, size) @ right).take(branch)

@@ -7,13 +7,11 @@ from typing import NamedTuple
 import numpy as np
 
 from tsla_core.arrays import Floats
-from tsla_core.model.branches import NO_CORRECTION, Branches
+from tsla_core.model.branches import Branches
+from tsla_core.model.direction import Direction
 from tsla_core.model.emptying import dual_norm
-from tsla_core.model.kernels import newton
 from tsla_core.model.kernels.dense import dot
 from tsla_core.model.kernels.dual import is_feasible
-from tsla_core.model.kernels.manifold import Factor, factor_tree
-from tsla_core.model.kernels.products import make_plan
 from tsla_core.model.kernels.prox import penalty_value, prox
 from tsla_core.model.kernels.values import Penalty, Point
 from tsla_core.model.losses import Loss, Slopes
@@ -113,16 +111,16 @@ class Descent:
         self, normal: Floats, metric: Floats, accuracy: float, branches: Branches | None
     ) -> Iterator[_Try]:
         """Four lengths of Newton's step; then proximal gradient steps, which descend once short enough."""
-        d = (1 + self._damping) * metric
-        if found := self._direction(normal, d, accuracy, branches):
-            step, product = found
-            bent = -normal - product - (d - self._model.diagonal) * step
+        direction = Direction(self._penalty, self.point, metric, self._damping)
+        if direction.can_move:
+            step, product = direction.solve(self._data.x, self._model, branches, normal, accuracy)
+            bent = -normal - product - (direction.d - self._model.diagonal) * step
             yield _Try(1.0, _SNAP, step, self.point.xi + bent)
             least = self._least_along(step, dot(step, product))
             for share in (least if 0.02 < least < 0.9 else 0.4) * np.array([1, 0.4, 0.16]):
                 yield _Try(share, _SNAP, share * step, self.point.xi + share * bent)
-        for power in range(int(bool(found)), 40):
-            yield _Try(0.4**power, 4.0**power, np.zeros(len(d)), -self._gradient)
+        for power in range(int(direction.can_move), 40):
+            yield _Try(0.4**power, 4.0**power, np.zeros(len(metric)), -self._gradient)
 
     def _least_along(self, step: Floats, bend: float) -> float:
         """The share of the step at which the model is least, by golden sections. It is often at a kink."""
@@ -141,19 +139,3 @@ class Descent:
             else:
                 near, far = probe, near
         return best
-
-    def _direction(
-        self, normal: Floats, d: Floats, accuracy: float, branches: Branches | None
-    ) -> tuple[Floats, Floats] | None:
-        """Newton's step on the pattern, and the loss's Hessian times it. None if all is held at zero."""
-        x, penalty, model, rho = self._data.x, self._penalty, self._model, self.point.rho
-        label, h, v, mass, give, step, product = np.zeros((7, x.m))
-        factor = Factor(label, h, v, mass, give, rho, np.zeros(len(rho)), np.zeros(len(rho)))
-        factor_tree(penalty, self.point.b, d, factor)
-        if not label.any():
-            return None
-        correction = branches.correction(factor, d, self._damping) if branches else NO_CORRECTION
-        hessian, shared, plan, own = model.hessian, model.shared, make_plan(x.columns, label), model.diagonal
-        newton.direction(hessian, shared, plan, penalty, factor, correction, d, own, -normal, accuracy, step)
-        newton.add_product(hessian, shared, plan, x.in_full, step, product)
-        return step, product

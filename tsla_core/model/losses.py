@@ -10,6 +10,7 @@ from tsla_core.arrays import Floats
 from tsla_core.cohort import Cohort
 from tsla_core.families.cox import RiskSets
 from tsla_core.model.kernels import cox, rowwise
+from tsla_core.model.kernels.dense import dot
 
 
 class Slopes(NamedTuple):
@@ -64,8 +65,8 @@ class Squared(Loss):
     is_quadratic, steepest = True, 1.0
 
     def at(self, eta: Floats) -> Slopes:
-        slope = np.empty(len(eta))
-        value = rowwise.squared(self.y, self.weight, eta, slope)
+        residual = eta - self.y
+        value = 0.5 * dot(slope := self.weight * residual, residual)
         return Slopes(value, 2 * value, slope, self.weight)
 
     def start(self) -> float:
@@ -77,7 +78,9 @@ class Logistic(Loss):
 
     def at(self, eta: Floats) -> Slopes:
         slope, curvature = np.empty((2, len(eta)))
-        return Slopes(*rowwise.logistic(self.y, self.weight, eta, slope, curvature), slope, curvature)
+        terms, pearson = np.empty((2, len(eta)))
+        rowwise.logistic(self.y, self.weight, eta, slope, curvature, terms, pearson)
+        return Slopes(dot(self.weight, terms), dot(slope, pearson), slope, curvature)
 
     def start(self) -> float:
         share = self._mean(self.y)
@@ -129,7 +132,8 @@ class Cox(Loss):
 
     def at(self, eta: Floats) -> Slopes:
         slope, curvature, hazard = np.empty((3, len(eta)))
-        shared = cox.Shared(self._sets, hazard, np.empty((len(self._sets.edges), 3)))
+        slots = len(self._sets.edges)
+        shared = cox.Shared(self._sets, hazard, np.empty((slots, 3)), np.zeros(slots))
         return Slopes(
             *cox.partial_likelihood(shared, self.weight, eta, slope, curvature), slope, curvature, shared
         )

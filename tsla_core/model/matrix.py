@@ -65,11 +65,15 @@ class Matrix:
         """These pieces, with no sources."""
         return np.flatnonzero(is_chosen).astype(np.int32), np.full(int(is_chosen.sum()), -1, np.int32)
 
+    def plan(self, label: Floats) -> Plan:
+        chosen, source = np.empty((2, len(self.columns.column)), np.int32)
+        count = products.make_plan(self.columns, label, np.full(5 * self.m, -2, np.int32), chosen, source)
+        return chosen[:count], source[:count]
+
     def predictor(self, b: Floats, a: Floats, z: Floats) -> Floats:
         """X b + a Z"""
         buffer, eta = np.empty(2 * self._n_lines + 1), np.empty(z.shape[1])
-        products.scatter(self.columns, products.make_plan(self.columns, b), b, buffer)
-        products.predictor(self.columns, buffer, a, z, eta)
+        products.predictor(self.columns, self.plan(b), b, a, z, buffer, eta)
         return eta
 
     def transposed_times(self, vectors: Sequence[Floats]) -> Floats:

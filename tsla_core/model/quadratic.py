@@ -18,11 +18,16 @@ class Quadratic:
         # An intercept's row of Z H is the curvature itself.
         sums, self.diagonal, by_line = x.moments(slopes.curvature, [*weighted[has_intercept:], slopes.slope])
         crossed = np.ascontiguousarray(sums[not has_intercept : -1])
-        self.hessian, self.shared = Hessian(x.columns, by_line, lower, crossed), slopes.shared
-        self.shift = solve(lower, z, slopes.slope)  # minus the Newton step of the covariates alone
+        room = np.empty(2 * len(by_line) + 1), np.empty(len(by_line)), np.empty(len(z))
+        self.hessian, self.shared = Hessian(x.columns, by_line, lower, crossed, *room), slopes.shared
+        self.shift = self._solve(z, slopes.slope)  # minus the Newton step of the covariates alone
         self.decrement = float(np.square(self.shift @ lower).sum())
         self.gradient = sums[-1] - np.einsum("r,rj->j", self.shift, crossed)
 
     def absorbed(self, change: Floats) -> Floats:
         """What is to be taken off the covariates' coefficients after a change of b."""
-        return solve(self.hessian.lower, self.hessian.crossed, change)
+        return self._solve(self.hessian.crossed, change)
+
+    def _solve(self, left: Floats, vector: Floats) -> Floats:
+        solve(self.hessian.lower, left, vector, out := np.empty(len(left)))
+        return out

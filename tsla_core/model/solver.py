@@ -90,7 +90,7 @@ class Solver:
         """Minimise the loss plus λ × `unit`. A warm start is a fit with the same `unit`."""
         penalty = scaled(unit, lam)
         point = self.origin(len(unit.c)) if warm is None else _continued(warm, penalty, lam)
-        if not is_compiled(newton.direction):
+        if not is_compiled(newton.advance):
             progress(0.0, "Preparing the solver (some seconds, once after installation)")
             trial = Descent(self.data, penalty, point)  # so that the time below leaves the compilation out
             for _ in range(2):

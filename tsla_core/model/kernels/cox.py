@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tsla_core.arrays import Bools, Floats, Ints
-from tsla_core.model.kernels.jit import inner, kernel
+from tsla_core.model.kernels.jit import inner, lean_kernel
 
 
 class Sets(NamedTuple):
@@ -28,21 +28,17 @@ class Shared(NamedTuple):
     sets: Sets
     hazard: Floats  # weight × exp η, on any scale
     moments: Floats  # slots × 3: Σ_events weight / total² × (1, gone, gone²)
+    by_slot: Floats  # room to work in
 
 
 @inner
-def _at_risk(sets: Sets, values: Floats) -> Floats:
-    """For each slot, the sum over the rows at risk."""
-    first, last, sums = sets.first, sets.last, np.zeros(len(sets.edges))
-    for i in range(len(values)):
-        sums[last[i]] += values[i]
-        if first[i]:
-            sums[first[i]] -= values[i]
-    for t in range(len(sums) - 2, 0, -1):
+def _at_risk(sets: Sets, sums: Floats) -> None:
+    """From what leaves after each slot, less what enters after it, to the sums over the rows at risk."""
+    for back in range(len(sums) - 2):
+        t = len(sums) - 2 - back
         if not sets.closes[t]:
             sums[t] += sums[t + 1]
     sums[0] = 0.0
-    return sums
 
 
 @inner
@@ -52,15 +48,16 @@ def _accumulate(sets: Sets, by_slot: Floats) -> None:
             by_slot[t] += by_slot[t - 1]
 
 
-@kernel
+@lean_kernel
 def partial_likelihood(
     shared: Shared, weight: Floats, eta: Floats, slope: Floats, curvature: Floats
 ) -> tuple[float, float]:
-    """The loss, and the χ² between who had each slot's events and who might have. Fills `shared`.
+    """The loss, and the χ² between who had each slot's events and who might have. Fills `shared`,
+    whose `by_slot` starts as zeros.
 
     Each total at risk is divided by the mean weight of the slot's events, which keeps the loss above 0.
     """
-    sets, hazard, moments = shared
+    sets, hazard, moments, by_slot = shared
     first, last, _, edges, events = sets
     top = -np.inf
     for i in range(len(eta)):
@@ -68,7 +65,10 @@ def partial_likelihood(
     for i in range(len(eta)):
         hazard[i] = weight[i] * (math.exp(eta[i] - top) + 1e-100)
         slope[i] = curvature[i] = 0.0
-    by_slot = _at_risk(sets, hazard)
+        by_slot[last[i]] += hazard[i]
+        if first[i]:
+            by_slot[first[i]] -= hazard[i]
+    _at_risk(sets, by_slot)
     value = chi_square = 0.0
     for t in range(1, len(edges)):
         ties = edges[t] - edges[t - 1]
@@ -100,19 +100,23 @@ def partial_likelihood(
     return value, abs(chi_square)
 
 
-@kernel
+@lean_kernel
 def subtract_shared(shared: Shared, place: Ints, vector: Floats, out: Floats) -> None:
     """out −= Σ_events weight × p (p · vector). Row i has its value at place_i, in both."""
-    sets, hazard, moments = shared
+    sets, hazard, moments, by_slot = shared
     first, last, _, edges, events = sets
-    weighted = np.empty(len(hazard))
+    for t in range(len(by_slot)):
+        by_slot[t] = 0.0
     for i in range(len(hazard)):
-        weighted[i] = hazard[i] * vector[place[i]]
-    by_slot = _at_risk(sets, weighted)
+        weighted = hazard[i] * vector[place[i]]
+        by_slot[last[i]] += weighted
+        if first[i]:
+            by_slot[first[i]] -= weighted
+    _at_risk(sets, by_slot)
     for t in range(1, len(edges)):
         dying = 0.0
         for event in range(edges[t - 1], edges[t]):
-            dying += weighted[events[event]]
+            dying += hazard[events[event]] * vector[place[events[event]]]
         spared = moments[t, 1] * by_slot[t] - moments[t, 2] * dying
         by_slot[t] = moments[t, 0] * by_slot[t] - moments[t, 1] * dying
         for event in range(edges[t - 1], edges[t]):

@@ -3,24 +3,24 @@
 import numpy as np
 
 from tsla_core.arrays import Floats
-from tsla_core.model.kernels.jit import inner, kernel
+from tsla_core.model.kernels.jit import inner, lean_kernel
 
 
-@kernel
+@lean_kernel
 def dot(left: Floats, right: Floats) -> float:
-    total, blocks = 0.0, len(left) // 256
-    if blocks:
-        sums = np.empty(256)  # separate sums vectorise
-        for i in range(256):
-            sums[i] = 0.0
-        for block in range(np.uint64(blocks)):
-            for i in range(np.uint64(256)):
-                sums[i] += left[block * np.uint64(256) + i] * right[block * np.uint64(256) + i]
-        for i in range(256):
-            total += sums[i]
-    for i in range(np.uint64(256 * blocks), np.uint64(len(left))):
-        total += left[i] * right[i]
-    return total
+    first = second = third = fourth = 0.0  # separate sums do not have to wait for each other
+    one, i, end = np.uint64(1), np.uint64(0), np.uint64(len(left))
+    while i + one + one + one < end:
+        first += left[i] * right[i]
+        second += left[i + one] * right[i + one]
+        i += one + one
+        third += left[i] * right[i]
+        fourth += left[i + one] * right[i + one]
+        i += one + one
+    while i < end:
+        first += left[i] * right[i]
+        i += one
+    return (first + second) + (third + fourth)
 
 
 @inner
@@ -30,7 +30,7 @@ def add(out: Floats, factor: float, vector: Floats) -> None:
         out[i] += factor * vector[i]
 
 
-@kernel
+@lean_kernel
 def cholesky(z: Floats, weighted: Floats, lower: Floats) -> None:
     """Fill a square of zeros with the Cholesky factor of Z H Zᵀ, from Z H."""
     for r in range(len(z)):
@@ -40,11 +40,10 @@ def cholesky(z: Floats, weighted: Floats, lower: Floats) -> None:
             lower[r, s] = rest / lower[s, s] if s < r else np.sqrt(rest if rest > least else least)
 
 
-@kernel
-def solve(lower: Floats, left: Floats, vector: Floats) -> Floats:
-    """(lower lowerᵀ)⁻¹ left · vector"""
+@lean_kernel
+def solve(lower: Floats, left: Floats, vector: Floats, c: Floats) -> None:
+    """c = (lower lowerᵀ)⁻¹ left · vector"""
     q = len(lower)
-    c = np.empty(q)
     for r in range(q):
         rest = dot(left[r], vector)
         for s in range(r):
@@ -55,4 +54,3 @@ def solve(lower: Floats, left: Floats, vector: Floats) -> Floats:
         for s in range(r + 1, q):
             c[r] -= lower[s, r] * c[s]
         c[r] /= lower[r, r]
-    return c

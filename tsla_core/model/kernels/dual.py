@@ -3,28 +3,29 @@
 import numpy as np
 
 from tsla_core.arrays import Floats
-from tsla_core.model.kernels.jit import kernel
+from tsla_core.model.kernels.jit import lean_kernel
 from tsla_core.model.kernels.prox import least_flow
 from tsla_core.model.kernels.values import Penalty
 
 
-@kernel
 def is_feasible(penalty: Penalty, gradient: Floats, scale: float) -> bool:
-    """Is scale × gradient a subgradient of the penalty at 0?
+    """Is scale × gradient a subgradient of the penalty at 0?"""
+    return _is_feasible(penalty, gradient, scale, np.empty(len(gradient)), np.empty(len(gradient)))
 
-    From the leaves up, [lo, hi] holds the flows that a subtree can hand to its parent.
-    """
-    m = len(gradient)
-    lo, hi = np.empty(m), np.empty(m)
-    for j in range(m):
+
+@lean_kernel
+def _is_feasible(penalty: Penalty, gradient: Floats, scale: float, lo: Floats, hi: Floats) -> bool:
+    """From the leaves up, [lo, hi] holds the flows that a subtree can hand to its parent."""
+    for j in range(len(gradient)):
         lo[j], hi[j] = scale * gradient[j] - penalty.l1[j], scale * gradient[j] + penalty.l1[j]
         if len(penalty.c) == 0 and (lo[j] > 0 or hi[j] < 0):
             return False
     for g in range(len(penalty.c) - 1, -1, -1):
         u, first, last, c = penalty.parent[g], penalty.start[g], penalty.start[g + 1], penalty.c[g]
         square = 0.0
-        for j in range(first, last):
-            square += max(lo[j], -hi[j], 0.0) ** 2
+        for j in range(np.uint64(first), np.uint64(last)):
+            least = lo[j] if lo[j] > 0 else (hi[j] if hi[j] < 0 else 0.0)
+            square += least * least
         if not square <= c * c:
             return False
         if u >= 0:  # the slopes are not needed, so any array serves for k

@@ -14,19 +14,25 @@ F = TypeVar("F", bound=Callable[..., Any])
 _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 
 
-def kernel(function: F) -> F:
+def kernel(function: F, **options: Any) -> F:
     """Compile a serial kernel that releases the GIL, and keep it in the user's cache folder, if any."""
     config: Any = numba.config
     before, config.CACHE_DIR = config.CACHE_DIR, str(kernel_cache() or "")
     try:
-        return cast(F, numba.njit(cache=kernel_cache() is not None, **_OPTIONS)(function))
+        return cast(F, numba.njit(cache=kernel_cache() is not None, **_OPTIONS, **options)(function))
     finally:
         config.CACHE_DIR = before
 
 
+def lean_kernel(function: F) -> F:
+    """A kernel that neither makes nor returns arrays. Without reference counts it compiles far sooner."""
+    return kernel(function, _nrt=False)
+
+
 def inner(function: F) -> F:
-    """A function for kernels to call. It has no entry from Python, which would take long to compile."""
-    return cast(F, numba.extending.register_jitable(error_model="numpy", no_cfunc_wrapper=True)(function))
+    """A lean function for kernels to call. It has no entry from Python, which would take long to compile."""
+    register = numba.extending.register_jitable(error_model="numpy", no_cfunc_wrapper=True, _nrt=False)
+    return cast(F, register(function))
 
 
 def is_compiled(function: Callable[..., Any]) -> bool:

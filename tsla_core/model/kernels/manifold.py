@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tsla_core.arrays import Floats
-from tsla_core.model.kernels.jit import inner, kernel
+from tsla_core.model.kernels.jit import lean_kernel
 from tsla_core.model.kernels.values import Penalty
 
 
@@ -22,11 +22,11 @@ class Factor(NamedTuple):
     bend: Floats  # 1 / Σ e v², and 0 for a closed group
 
 
-@kernel
-def factor_tree(penalty: Penalty, b: Floats, diagonal: Floats, factor: Factor) -> None:
-    """Fill a factor that holds ρ, and zeros otherwise."""
+@lean_kernel
+def factor_tree(penalty: Penalty, b: Floats, diagonal: Floats, factor: Factor, k: Floats) -> None:
+    """Fill a factor that holds ρ, and zeros otherwise. `k` is room for each subtree's stiffness."""
     label, h, v, mass, give, rho, cross, bend = factor
-    k, n_groups = np.empty(len(b)), len(penalty.c)
+    n_groups = len(penalty.c)
     for j in range(len(b)):
         k[j] = mass[j] = diagonal[j]
         if b[j] != 0 or (penalty.l1[j] == 0 and n_groups > 0):
@@ -62,13 +62,12 @@ def factor_tree(penalty: Penalty, b: Floats, diagonal: Floats, factor: Factor) -
                 label[j] = above
 
 
-@inner
-def solve_tree(penalty: Penalty, factor: Factor, right: Floats, out: Floats) -> None:
+@lean_kernel
+def solve_tree(penalty: Penalty, factor: Factor, right: Floats, out: Floats, along: Floats) -> None:
     """out = (diagonal + the penalty's Hessian)⁻¹ right, on the pattern: one sweep up and one down."""
     h, v, n_groups = factor.h, factor.v, len(penalty.c)
     for j in range(len(out)):
         out[j] = right[j] if n_groups else h[j] * right[j]
-    along = np.empty(n_groups)
     for back in range(n_groups):
         g = n_groups - 1 - back
         total = radial = 0.0

@@ -4,22 +4,20 @@ import numpy as np
 
 from tsla_core.arrays import Floats, Ints
 from tsla_core.model.kernels.dense import add
-from tsla_core.model.kernels.jit import inner, kernel
+from tsla_core.model.kernels.jit import inner, lean_kernel
 from tsla_core.model.kernels.values import Columns, Plan
 
 
-@kernel
-def make_plan(columns: Columns, label: Floats) -> Plan:
+@lean_kernel
+def make_plan(columns: Columns, label: Floats, work: Ints, chosen: Ints, source: Ints) -> int:
     """Few pieces, and a source for each, such that X p = Σ piece × (p[its node] − p[source]).
 
     It holds for every p that is equal where the labels are, and 0 where they are. A source of -1 has p = 0.
     Children that equal their parent need no columns: the parent's whole subtree has one.
+    `work` has 5m entries of -2. Gives the number of pieces.
     """
     m, parent, column = len(label), columns.parent, columns.column
-    whole, covered, source_of = np.empty(m, np.int32), np.empty(m, np.int32), np.empty(3 * m, np.int32)
-    chosen, source = np.empty(len(column), np.int32), np.empty(len(column), np.int32)
-    for k in range(len(source_of)):
-        source_of[k] = -2
+    whole, covered, source_of = work[:m], work[m : 2 * m], work[2 * m :]
     for j in range(m):
         whole[j] = columns.whole[j]
         if parent[j] >= 0 and label[j] != label[parent[j]]:
@@ -33,10 +31,10 @@ def make_plan(columns: Columns, label: Floats) -> Plan:
     for piece in range(len(column)):
         chosen[count], source[count] = piece, source_of[column[piece]]
         count += np.uint64(source[count] > -2)
-    return chosen[:count], source[:count]
+    return int(count)
 
 
-@kernel
+@inner
 def scatter(columns: Columns, plan: Plan, p: Floats, buffer: Floats) -> None:
     """buffer = X p by a plan, with the steps not yet added up."""
     (chosen, source), indptr, offsets = plan, columns.indptr, columns.offsets
@@ -51,13 +49,12 @@ def scatter(columns: Columns, plan: Plan, p: Floats, buffer: Floats) -> None:
 
 
 @inner
-def add_steps(buffer: Floats) -> Floats:
+def add_steps(buffer: Floats) -> None:
     """After `scatter`: the value of each line, in the buffer's first half."""
-    lines, steps, level = buffer[: len(buffer) // 2], buffer[len(buffer) // 2 :], 0.0
-    for i in range(len(lines)):
+    steps, level = buffer[len(buffer) // 2 :], 0.0
+    for i in range(len(steps) - 1):
         level += steps[i]
-        lines[i] += level
-    return lines
+        buffer[i] += level
 
 
 @inner
@@ -103,17 +100,20 @@ def gather(columns: Columns, plan: Plan, buffer: Floats, out: Floats) -> None:
             out[source[k]] -= total
 
 
-@kernel
-def predictor(columns: Columns, buffer: Floats, a: Floats, z: Floats, eta: Floats) -> None:
-    """After `scatter`: eta = the value of each row, plus a Z."""
-    lines = add_steps(buffer)
+@lean_kernel
+def predictor(
+    columns: Columns, plan: Plan, b: Floats, a: Floats, z: Floats, buffer: Floats, eta: Floats
+) -> None:
+    """eta = X b + a Z"""
+    scatter(columns, plan, b, buffer)
+    add_steps(buffer)
     for i in range(len(eta)):
-        eta[i] = lines[columns.line[i]]
+        eta[i] = buffer[columns.line[i]]
     for r in range(len(a)):
         add(eta, a[r], z[r])
 
 
-@kernel
+@lean_kernel
 def gather_four(
     columns: Columns, chosen: Ints, rows: tuple[Floats, ...], buffer: Floats, out: Floats
 ) -> None:

@@ -9,7 +9,7 @@ flow v_j and lies at t + ρ v_j, where either ρ = 0 and ‖v‖ ≤ c (closed),
 import numpy as np
 
 from tsla_core.arrays import Floats
-from tsla_core.model.kernels.jit import inner, kernel
+from tsla_core.model.kernels.jit import inner, lean_kernel
 from tsla_core.model.kernels.values import Penalty
 
 _MOST_SWEEPS = 60
@@ -96,23 +96,30 @@ def least_flow(
     return flow, slope / (tau * tau)
 
 
-@kernel
 def prox(penalty: Penalty, d: Floats, pull: Floats, b: Floats, rho: Floats, tolerance: float) -> None:
     """Overwrite the guesses b and ρ, sweeping until Σ k Δb² is within the tolerance."""
+    if len(rho):
+        _sweep(penalty, d, pull, b, rho, tolerance, np.empty((3, len(b))), np.zeros((5, len(rho))))
+    else:
+        excess = np.abs(pull) - penalty.l1
+        b[:] = 0.0
+        np.divide(np.copysign(excess, pull), d, out=b, where=excess > 0)
+
+
+@lean_kernel
+def _sweep(
+    penalty: Penalty,
+    d: Floats,
+    pull: Floats,
+    b: Floats,
+    rho: Floats,
+    tolerance: float,
+    nodes: Floats,
+    groups: Floats,
+) -> None:
     m, n_groups, l1 = len(b), len(penalty.c), penalty.l1
-    if n_groups == 0:
-        for j in range(m):
-            excess = abs(pull[j]) - l1[j]
-            b[j] = np.copysign(excess, pull[j]) / d[j] if excess > 0 else 0.0
-        return
-    lo, hi, k = np.empty(m), np.empty(m), np.empty(m)
-    was_t, was_lo, was_hi, was_k = (
-        np.zeros(n_groups),
-        np.zeros(n_groups),
-        np.zeros(n_groups),
-        np.zeros(n_groups),
-    )
-    floor = np.zeros(n_groups)
+    lo, hi, k = nodes[0], nodes[1], nodes[2]
+    was_t, was_lo, was_hi, was_k, floor = groups[0], groups[1], groups[2], groups[3], groups[4]
     for sweep in range(_MOST_SWEEPS):
         for j in range(m):
             lo[j], hi[j], k[j] = pull[j] - l1[j], pull[j] + l1[j], d[j]
@@ -129,7 +136,7 @@ def prox(penalty: Penalty, d: Floats, pull: Floats, b: Floats, rho: Floats, tole
                 low, rising = least_flow(lo, hi, k, first, last, c, 1.0)
                 high, falling = least_flow(lo, hi, k, first, last, c, -1.0)
                 high = max(-high, low)
-                slope = max(rising if low + high > 0 else falling, _FLATTEST * k[first], floor[g])
+                slope = max(max(rising if low + high > 0 else falling, _FLATTEST * k[first]), floor[g])
             else:
                 # The flow is S-shaped, so Newton's method can jump to and fro. After an overshoot,
                 # the secant bounds the slope from below.
@@ -139,7 +146,7 @@ def prox(penalty: Penalty, d: Floats, pull: Floats, b: Floats, rho: Floats, tole
                     steeper = (expected - flow) / (t - was_t[g])
                     if steeper > 0.3 * was_k[g]:
                         floor[g] = min(was_k[g] + steeper, 4 * max(was_k[g], stiff))
-                slope = max(stiff - relief, floor[g], _FLATTEST * stiff)
+                slope = max(max(stiff - relief, floor[g]), _FLATTEST * stiff)
                 jump = min(jump, 2 * c * np.sqrt(last - first))
                 low = flow + slope * t - (jump if t < 0 else 0.0)
                 high = flow + slope * t + (jump if t > 0 else 0.0)
@@ -163,7 +170,7 @@ def prox(penalty: Penalty, d: Floats, pull: Floats, b: Floats, rho: Floats, tole
             break
 
 
-@kernel
+@lean_kernel
 def penalty_value(penalty: Penalty, b: Floats) -> tuple[float, float]:
     """The non-smooth part of the penalty, and the ridge part."""
     total = ridge = 0.0

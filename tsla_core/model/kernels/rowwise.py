@@ -5,8 +5,7 @@ import math
 import numpy as np
 
 from tsla_core.arrays import Floats
-from tsla_core.model.kernels.dense import dot
-from tsla_core.model.kernels.jit import kernel
+from tsla_core.model.kernels.jit import lean_kernel
 
 _EXP = np.array([1 / math.factorial(power) for power in range(9, -1, -1)])
 # log((1 + s) / (1 − s)) / s as a polynomial in s², for s up to 1/3
@@ -20,20 +19,11 @@ _ATANH = (
 )
 
 
-@kernel
-def squared(y: Floats, weight: Floats, eta: Floats, slope: Floats) -> float:
-    """Σ weight × ½ (y − η)²."""
-    residual = np.empty(len(y))
-    for i in range(len(y)):
-        residual[i] = eta[i] - y[i]
-        slope[i] = weight[i] * residual[i]
-    return 0.5 * dot(slope, residual)
-
-
-@kernel
-def logistic(y: Floats, weight: Floats, eta: Floats, slope: Floats, curvature: Floats) -> tuple[float, float]:
-    """Σ weight × (log(1 + exp η) − y η), and Pearson's χ²."""
-    terms, pearson = np.empty(len(y)), np.empty(len(y))
+@lean_kernel
+def logistic(
+    y: Floats, weight: Floats, eta: Floats, slope: Floats, curvature: Floats, terms: Floats, pearson: Floats
+) -> None:
+    """Also terms = log(1 + exp η) − y η, and pearson = the residual over its variance."""
     # exp(−|η|) and log(1 + that) as polynomials, good to 1e-14: unlike the C library's, they vectorise.
     for i in range(len(y)):
         x = -(abs(eta[i]) if abs(eta[i]) < 40 else 40.0) / 64
@@ -55,10 +45,9 @@ def logistic(y: Floats, weight: Floats, eta: Floats, slope: Floats, curvature: F
         larger = 1 / (1 + e)
         residual, variance = (larger if eta[i] > 0 else e * larger) - y[i], e * larger * larger
         slope[i], curvature[i], pearson[i] = weight[i] * residual, weight[i] * variance, residual / variance
-    return dot(weight, terms), dot(slope, pearson)
 
 
-@kernel
+@lean_kernel
 def poisson(
     y: Floats,
     weight: Floats,
