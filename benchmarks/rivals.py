@@ -6,8 +6,10 @@ import numpy as np
 
 from benchmarks.common import Row, cohort
 from tsla_core.analysis.settings import Settings
-from tsla_core.analysis.validation.heldout import COVARIATES, TSLA, TUNED, validate
-from tsla_core.analysis.validation.shown import best_categories, best_factors
+from tsla_core.analysis.validation.folds import split
+from tsla_core.analysis.validation.heldout import TSLA, validate
+from tsla_core.analysis.validation.shown import best_categories, best_factors, repeat_analysis
+from tsla_core.analysis.validation.tuning import N_FOLDS
 from tsla_core.families.ranking import Ranking
 
 REACH = {10: 0.790, 20: 0.812, 40: 0.832, 80: 0.855}
@@ -34,16 +36,22 @@ def by_factors() -> Iterator[Row]:
         )
 
 
-def beside_rivals(name: str) -> Iterator[Row]:
-    rivals = TUNED, "Elastic net", "Three-character roll-up", COVARIATES
-    validation = validate(cohort(name), Settings(auto=True), rivals)
-    for row in validation.table.query("measure == 'AUC'").itertuples():
-        lead = f"findings {row.difference:+.4f} ({row.difference_low:+.4f} to {row.difference_high:+.4f})"
-        model, figures = ("findings", validation.settings[TSLA]) if row.model == TSLA else (row.model, lead)
-        yield Row(f"`{name}`: {model}", figures, f"AUC {row.value:.3f}")
+def findings(name: str) -> Row:
+    """In the test patients of the rivals' split."""
+    train, test = split(cohort(name), N_FOLDS, 0)[0]
+    ((count, prediction),) = repeat_analysis(train, test, Settings(auto=True), ())
+    auc = Ranking(test.y, prediction.eta).auc()
+    return Row(f"`{name}`: the findings", f"{count} factors", f"AUC {auc:.3f}")
+
+
+def tuned(name: str) -> Iterator[Row]:
+    for row in validate(cohort(name)).table.query("measure == 'AUC'").itertuples():
+        lead = f"TSLA {row.difference:+.4f} ({row.difference_low:+.4f} to {row.difference_high:+.4f})"
+        yield Row(f"`{name}`: {row.model}", "" if row.model == TSLA else lead, f"AUC {row.value:.3f}")
 
 
 def run() -> Iterator[Row]:
     yield from by_factors()
     for name in ("nhamcs_ed", "nhds2010"):
-        yield from beside_rivals(name)
+        yield findings(name)
+        yield from tuned(name)

@@ -43,7 +43,9 @@ def survival_plot(cohort: Cohort, result: Result, feature: Feature, masked: bool
     groups = {f"With {feature.name}": found.exposed, "Without it": found.others}
     series = tuple(_risks(label, group, masked) for label, group in groups.items())
     # The last steps rest on few patients, and their bands would flatten all the rest.
-    top = min(100, max(max(1.15 * one.y.max(), np.quantile(one.high, 0.8)) for one in series) or 1)
+    top = min(
+        100, max(min(one.high.max(), max(1.6 * one.y.max(), np.median(one.high))) for one in series) or 1
+    )
     heights, end = round_times(0, top, 6), max(found.ticks[-1], *(one.x[-1] for one in series))
     notes = [
         "Kaplan-Meier estimates with 95% bands. Unlike the hazard ratio, they are adjusted for nothing.",

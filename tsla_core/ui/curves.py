@@ -25,14 +25,24 @@ def show_follow_up(ws: Workspace, bundle: Bundle, head: int) -> None:
     if feature is None or bundle.intake is None or bundle.intake.cohort.time is None:
         return
     cohort, masked = bundle.intake.cohort, bundle.view.masked
-    if plot := session.work(lambda _: curves.survival_plot(cohort, result, feature, masked)):
-        _show_plot(plot, result)
-    elif feature.n_patients == cohort.n:
-        text.caption("Everyone has this factor, so there are no curves to compare.")
-    else:
-        text.caption("No curves are drawn while counts are masked, since they would give a small one away.")
-    if checks := _checks(ws, bundle):
-        text.note(curves.trend_text(checks, head))
+    plot = session.work(lambda _: curves.survival_plot(cohort, result, feature, masked))
+    checks = _checks(ws, bundle)
+    left, right = st.columns([3, 2], gap="medium") if plot else (st.container(),) * 2
+    with right:
+        text.headline(f"{feature.name} over time")
+        if checks:
+            text.note(curves.trend_text(checks, head))
+        if plot:
+            _show_notes(plot, result)
+    with left:
+        if plot:
+            widgets.chart(plot_figure(plot, session.theme()), "survival")
+        elif feature.n_patients == cohort.n:
+            text.caption("Everyone has this factor, so there are no curves to compare.")
+        else:
+            text.caption(
+                "No curves are drawn while counts are masked, since they would give a small one away."
+            )
 
 
 def show_cox_checks(ws: Workspace, bundle: Bundle) -> None:
@@ -46,7 +56,8 @@ def show_splines(result: Result) -> None:
     for first in range(0, len(plots), 2):
         for column, plot in zip(st.columns(2), plots[first : first + 2], strict=False):
             with column:
-                _show_plot(plot, result)
+                widgets.chart(plot_figure(plot, session.theme()), f"spline {plot.title}")
+                _show_notes(plot, result)
 
 
 def _checks(ws: Workspace, bundle: Bundle) -> Checks | None:
@@ -58,12 +69,12 @@ def _checks(ws: Workspace, bundle: Bundle) -> Checks | None:
     return kept.last[1]
 
 
-def _show_plot(plot: Plot, result: Result) -> None:
-    widgets.chart(plot_figure(plot, session.theme()), f"plot {plot.title}")
+def _show_notes(plot: Plot, result: Result) -> None:
     on_the_page = wording.caveats(result)
     text.caption(" ".join(note for note in plot.notes if note not in on_the_page))
     with st.container(horizontal=True):
         for kind in ("pdf", "svg", "png"):
             make = partial(plot_image, plot, kind)
             name, key = f"{plot.name}.{kind}", f"{plot.title} {kind}"
-            widgets.download(f"↓ {kind.upper()}", name, make, key=key, type="tertiary")
+            with st.container(width="content"):
+                widgets.download(f"↓ {kind.upper()}", name, make, key=key)
