@@ -66,17 +66,16 @@ def citations(result: Result) -> list[str]:
 
 def _cohort(bundle: Bundle) -> list[str]:
     result, settings, intake = bundle.result, bundle.settings, bundle.intake
-    system = f" ({'; '.join(intake.audit.editions) or intake.audit.system})" if intake else ""
+    system = "; ".join(intake.audit.editions) or intake.audit.system if intake else ""
     patients = f"{result.n_people or result.n_patients:,} {'synthetic ' * result.synthetic}patients"
     rows = f"{result.n_patients:,} {'cases and controls, drawn from' if result.matched else 'stays of'} "
-    cases = (
-        "" if result.n_cases is None else f" ({wording.count_text(result.n_cases)} {result.kind.words.cases})"
-    )
+    codes = counted(int(result.pattern.tree.is_leaf.sum()), "code")
     prevalence = settings.options.min_prevalence
     in_play = describe_in_play(intake.source.roles) if intake else ""
     return [
-        f"We related {int(result.pattern.tree.is_leaf.sum()):,} codes{system} to {result.outcome} in "
-        f"{rows * bool(result.n_people)}{patients}{cases}.",
+        f"We related {codes} to the outcome '{result.outcome}' in "
+        f"{rows * bool(result.n_people)}{patients}{wording.cases_text(result)}.",
+        f"Code set: {system}." * bool(system),
         f"Codes in play: {in_play}." * bool(in_play),
         intake.design_text if intake else "",
         f"Codes with a prevalence below {100 * prevalence:g}% were left out." * bool(prevalence),

@@ -47,7 +47,9 @@ def node_table(result: Result) -> pd.DataFrame:
             share_dropped=stability.dropped,
         )
     edited = [_yes(f is not None and wording.is_edited(result, f)) for f in features]
-    return _marked(table, result).assign(**({"edited": edited} if result.edits else {}))
+    further: dict[str, Any] = {"edited": edited} if result.edits else {}
+    further |= {"counts": "unweighted"} if result.weighted else {}
+    return _marked(table, result).assign(**further)
 
 
 def feature_table(result: Result) -> pd.DataFrame:
@@ -145,13 +147,6 @@ def readable_table(result: Result) -> pd.DataFrame:
         names["effect"] = f"Penalised {short}"
     names["crude"] = f"Crude {short}"
     return table[list(names)].rename(columns=names)
-
-
-def readable_formats(result: Result) -> dict[str, str]:
-    """For each numeric column of `readable_table`, "localized" if it counts, or else a printf format."""
-    short, form = result.kind.words.short, "%.2f" if result.kind.is_ratio else "%.4g"
-    values = ["95% from", "95% to", *(f"{kind} {short}" for kind in ("Refitted", "Penalised", "Crude"))]
-    return dict.fromkeys(["Codes", *wording.count_heads(result)], "localized") | dict.fromkeys(values, form)
 
 
 def validation_tables(validation: Validation) -> tuple[pd.DataFrame, pd.DataFrame]:

@@ -128,12 +128,17 @@ def summary(result: Result) -> str:
     return f"{codes} became {factors}: {alone:,} on their own, {merged:,} merged, {dropped:,} dropped."
 
 
+def cases_text(result: Result) -> str:
+    """Such as " (15 cases)", to follow the cohort's size; nothing for a number."""
+    among = " among the stays" * (unit(result) == "stays")
+    return f" ({count_text(result.n_cases)} {result.kind.words.cases}{among})" * (result.n_cases is not None)
+
+
 def size(result: Result) -> str:
-    """Such as "275 stays of 100 patients (15 cases)"."""
+    """Such as "275 stays of 100 patients (15 cases among the stays)"."""
     rows = "cases and controls" if result.matched else "stays"
     people = f" {rows} of {result.n_people:,} patients" if result.n_people else ""
-    cases = "" if result.n_cases is None else f" ({count_text(result.n_cases)} {result.kind.words.cases})"
-    return f"{result.n_patients:,}{people}{cases}"
+    return f"{result.n_patients:,}{people}{cases_text(result)}"
 
 
 def position(result: Result) -> str:
