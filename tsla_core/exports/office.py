@@ -3,6 +3,7 @@
 import io
 import re
 from collections.abc import Sequence
+from typing import Any
 
 from tsla_core.exports.manuscript import Cells, Tabular
 from tsla_core.exports.markup import printable, xml_text
@@ -71,7 +72,7 @@ def excel(tables: Sequence[Tabular]) -> bytes:
     with xlsxwriter.Workbook(out, {"in_memory": True}) as book:
         text, count = {"num_format": "@", "valign": "top"}, {"num_format": "#,##0", "valign": "top"}
         head = text | {"bold": True, "top": 1, "bottom": 1, "text_wrap": True}
-        sides = [{"align": "left", "text_wrap": True}, {"align": "right"}]
+        sides: list[dict[str, Any]] = [{"align": "left", "text_wrap": True}, {"align": "right"}]
         heads, bodies = ([book.add_format(kind | side) for side in sides] for kind in (head, text))
         bold, whole = book.add_format({"bold": True}), book.add_format(count)
         for table in tables:

@@ -30,7 +30,7 @@ def shrinkage() -> float:
 
 def families_for(text: str) -> tuple[list[str], str]:
     """The families that this text needs, in order; and the letters that none has."""
-    missing, families = {ord(letter) for letter in text if letter.isprintable()}, []
+    missing, families = {ord(letter) for letter in text if letter.isprintable()}, list[str]()
     for family in _candidates():
         if (found := missing & _letters(family)) or not families:
             families.append(family)

@@ -26,6 +26,7 @@ from tsla_core.figures.scene import (
 from tsla_core.figures.view import Row, View, visible_rows
 
 _MARGIN, _HEADER, _GAP = 14.0, 52.0, 12.0
+_SPACING = {SMALL_FONT: (20.0, 14.5), 13: (21.0, 15.0), FONT: (25.0, 17.0)}  # of rows, and of lines
 _LEAST_LABEL = 330.0  # with less room than this, the columns are stacked into one
 
 
@@ -46,9 +47,8 @@ class RowFigure:
     def __init__(self, result: Result, rows: Sequence[Row], frame: Frame, theme: Theme = LIGHT) -> None:
         self.result, self.frame, self.theme = result, frame, theme
         narrow = frame.width < 700
-        self.font, self.pitch, self.leading = (SMALL_FONT, 20.0, 14.5) if narrow else (FONT, 25.0, 17.0)
-        if not narrow and frame.width < Frame.width:
-            self.font, self.pitch, self.leading = 13.0, 21.0, 15.0
+        self.font: float = SMALL_FONT if narrow else 13 if frame.width < Frame.width else FONT
+        self.pitch, self.leading = _SPACING[self.font]
         nodes, at = [row.node for row in rows], result.pattern.feature_at
         self.estimates = {node: _estimate(result, node) for node in nodes if node in at}
         self.shade = shade(result, frame.grey)

@@ -54,7 +54,7 @@ def image(page: Page, kind: str, dpi: int = 300, grey: bool = False) -> bytes:
         canvas = FigureCanvasAgg(figure)
         canvas.draw()
     pixels = canvas.buffer_rgba()
-    flat = Image.frombuffer("RGBA", pixels.shape[1::-1], pixels).convert("L" if grey else "RGB")  # type: ignore[arg-type,index]
+    flat = Image.frombuffer("RGBA", pixels.shape[1::-1], pixels).convert("L" if grey else "RGB")
     flat.save(
         out,
         kind,
@@ -88,6 +88,7 @@ def _settings(pages: Sequence[Page]) -> Iterator[None]:
             "text.usetex": False,
             "text.parse_math": False,
             "text.hinting": "no_hinting",
+            "figure.autolayout": False,
             "savefig.bbox": "standard",
             "savefig.facecolor": "white",
             "hatch.linewidth": 0.6,
@@ -98,7 +99,7 @@ def _settings(pages: Sequence[Page]) -> Iterator[None]:
 
 def _draw(page: Page, grey: bool) -> Figure:
     (width, height), paper = page.points, page.paper
-    figure, top = Figure(figsize=(width / 72, height / 72), facecolor="white", layout="none"), paper.margin
+    figure, top = Figure(figsize=(width / 72, height / 72), facecolor="white"), paper.margin
     for scene in page.scenes:
         inches = Affine2D().translate(paper.margin, top).scale(paper.scale / 72, -paper.scale / 72)
         place = inches.translate(0, height / 72) + figure.dpi_scale_trans

@@ -2,7 +2,7 @@
 
 from argparse import ArgumentParser, Namespace
 from dataclasses import fields
-from typing import get_args
+from typing import Any, get_args
 
 from tsla_core.figures.options import COLUMNS, DPIS, Content, FigureOptions, Format, Size
 
@@ -53,6 +53,6 @@ def add_output(parser: ArgumentParser) -> None:
 
 def figure_options(args: Namespace) -> FigureOptions | None:
     """None if no flag asks for the figure."""
-    given = {field.name: getattr(args, f"figure_{field.name}", None) for field in fields(FigureOptions)}
-    given = {name: value for name, value in given.items() if value is not None}
+    flags = {field.name: getattr(args, f"figure_{field.name}", None) for field in fields(FigureOptions)}
+    given: dict[str, Any] = {name: value for name, value in flags.items() if value is not None}
     return FigureOptions(**given, most_factors=args.most_features) if given else None
