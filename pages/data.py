@@ -4,7 +4,7 @@ from functools import partial
 
 import streamlit as st
 
-from tsla_core.errors import NeedsChoice
+from tsla_core.errors import InputError, NeedsChoice
 from tsla_core.ui import audit, design, follow_up, in_play, roles, session, text, uploads, widgets
 from tsla_core.ui.navigation import enter, go
 
@@ -59,6 +59,10 @@ try:
 except NeedsChoice as question:
     widgets.ask(question, partial(roles.answer, ws, question.setting), "data")
     st.stop()
+except InputError:
+    if ws.roles.include_codes or ws.roles.exclude_codes:  # they may be the cause, and can be taken back
+        in_play.show_codes_in_play(ws, None, side_by_side=True)
+    raise
 audit.show_counts(intake)
 in_play.show_warnings(ws, intake)
 in_play.show_codes_in_play(ws, intake, side_by_side=True)

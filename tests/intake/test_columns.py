@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from tests.helpers import codes_by_row, load, table_of
+from tests.helpers import codes_by_row, load, patients, table_of
+from tsla_core import Roles, Run, Settings, read, score
 from tsla_core.errors import InputError, NeedsChoice
 from tsla_core.intake.build import load_cohort
 from tsla_core.intake.columns import lists
@@ -290,3 +291,37 @@ def test_each_leak_can_be_left_out():
         roles = leak.left_out(roles)
     mended = load_cohort(replace(intake.source, roles=roles))
     assert not mended.audit.leaks and mended.cohort.n == N and "R99" not in mended.cohort.codes
+
+
+def test_numbers_beside_read_codes_are_not_taken_for_icd9():
+    table = wide().assign(
+        medcode=np.resize([799, 3712, 711], N), readcode=np.resize(["G20", "C10F", "H33"], N)
+    )
+    with pytest.raises(NeedsChoice, match="Read codes"):
+        load(table)
+
+
+def test_keys_with_different_and_unfamiliar_names_are_found_by_their_values():
+    people = wide().assign(Nr=np.arange(N) + 1, a=np.arange(N) + 70_000)
+    codes = pd.DataFrame({"Nr": np.arange(2 * N) + 1, "b": np.arange(2 * N) // 2 + 70_000, "dx": "I10"})
+    roles = load(people, codes=codes).source.roles
+    assert (roles.id, roles.codes_id) == ("a", "b")
+
+
+def test_visits_with_an_unfamiliar_id_and_one_outcome_are_asked_about():
+    with pytest.raises(NeedsChoice, match="'zz'"):
+        load(long_table("zz").assign(dx1="I10", dx2="E11.9").drop(columns="code"))
+
+
+def test_a_saved_analysis_scores_with_the_same_codes_in_play(tmp_path):
+    table, roles = patients(), Roles("died", include_codes=("F30-F39", "I10"), exclude_codes=("F31.9",))
+    Run(read(table, roles), Settings(auto=True), jobs=1).write(tmp_path)
+    new = pd.DataFrame({"dx1": ["F31.1", "F31.9", "E11.9", ""], "dx2": "", "dx3": "", "id": range(4)})
+    risks = score(tmp_path / "analysis.json", new).table["prediction"].tolist()
+    assert risks[0] > risks[1] == risks[2] == risks[3]
+
+
+def test_small_numbers_in_another_column_do_not_displace_ids_that_count_from_one():
+    people = wide().assign(id=np.arange(N) + 1)
+    codes = pd.DataFrame({"id": np.arange(N) + 1, "batch_no": np.arange(N) % 7 + 1, "dx": draw("ten", 0)})
+    assert codes_by_row(load(people, codes=codes).cohort) == [{code} for code in codes["dx"]]

@@ -72,6 +72,8 @@ def read_cell(cell: str) -> list[Token]:
     if re.search(r"//|2\.16\.840|^\d\d?[_:]", text):
         for address, name in _ADDRESSES.items():
             text = re.sub(address, name, text)
+        if re.match(r"[A-Z_]+//", text):  # another kind of event, such as LAB//51221
+            return [Token(text)]
     if "|" in text:
         text = re.sub(rf"\b({ANY_NAME})\|", r"\1:", text)
     text = _GLUED.sub(r"\1 ", _DECIMAL_COMMA.sub(r"\1.\2", _EXTENSION.sub(r"\1\2", text)))

@@ -3,12 +3,14 @@
 import re
 from collections.abc import Mapping, Sequence
 from itertools import pairwise
-
-import networkx as nx
+from typing import TYPE_CHECKING
 
 from tsla_core import limits
 from tsla_core.codes.hierarchy import ROOT, Hierarchy, from_parents
 from tsla_core.errors import InputError, some
+
+if TYPE_CHECKING:
+    import networkx as nx
 
 _LABEL = re.compile(r"labels?|descriptions?|desc|names?|title|text")
 _CHILD = ("code", "child", "node", "id")
@@ -18,6 +20,8 @@ _BLANK = ("", "NA", "NaN", "NULL", "None")
 
 def read_tree(columns: Mapping[str, Sequence[str]], features: Sequence[str] = ()) -> Hierarchy:
     """`features` are the data's 0/1 columns in order, which the R package's table of levels relies on."""
+    import networkx as nx  # slow to import, and only a user's tree needs it
+
     by_name = {name.lower(): name for name in columns}
     child = next((by_name[name] for name in _CHILD if name in by_name), None)
     parent = next((by_name[name] for name in _PARENT if name in by_name), None)
@@ -70,7 +74,9 @@ def _from_levels(
     return [path[-1] for path in paths], [edge for path in paths for edge in pairwise(path)]
 
 
-def _checked(graph: nx.DiGraph, labels: dict[str, str]) -> Hierarchy:
+def _checked(graph: "nx.DiGraph", labels: dict[str, str]) -> Hierarchy:
+    import networkx as nx
+
     for code, n_parents in graph.in_degree:
         if n_parents > 1:
             raise InputError(
@@ -92,10 +98,7 @@ def _checked(graph: nx.DiGraph, labels: dict[str, str]) -> Hierarchy:
     categories = {
         code
         for code in graph
-        if code != root and graph.out_degree(code) > 1 and not _branches_below(graph, code)
+        if code != root and graph.out_degree(code) > 1
+        if all(graph.out_degree(node) <= 1 for node in nx.descendants(graph, code))
     }
     return from_parents(parent, labels, root, frozenset(categories))
-
-
-def _branches_below(graph: nx.DiGraph, code: str) -> bool:
-    return any(graph.out_degree(node) > 1 for node in nx.descendants(graph, code))

@@ -43,7 +43,9 @@ _FORMS = {
     "LOINC": r"\d{4,5}-\d",
 }
 _READ = re.compile(r"(?=.{5}(\d\d)?$)[A-Za-z\d]{1,4}\.+(\d\d)?")
-_READ_LETTERS = re.compile(r"X[aEMSUC\d][A-Za-z\d]{3}|(?=.*[A-Z])[A-Z\d][A-Za-z\d]{2,3}[a-z][\d.]?")
+_READ_LETTERS = re.compile(
+    r"X[aEMSUC\d][A-Za-z\d]{3}|(?=.*[A-Z])[A-Z\d][A-Za-z\d]{2,3}[a-z][\d.]?|[A-Z][a-z]\d\w?\w?"
+)
 # The commonest codes of operations and tumours that are also ICD codes, where they are rare.
 _OPERATIONS = re.compile(
     r"Z94[1-4]|Z92[4-6]|Z274|Z28[2-7]|Y53[1-9]|Y7[56]\d|Y82[12]|Y9[78]\d|G451|C7[15][12]|H2[025][19]|K63[346]|"
@@ -87,6 +89,8 @@ def other_system(name: str, cells: Mapping[str, int]) -> Other | None:
     if not words or n_coded < 0.5 * len(commonest):
         return None
     upper = {word.upper(): count for word, count in words.items()}
+    if re.search(r"(?i)(?<![a-z])read[\W_]?(code|v?[23]|$)|ctv3", name):
+        return Other(READ, tuple(words))
     return _read_codes(words) or _by_form(upper) or _numbers(name, upper) or _like_icd10(name, upper)
 
 
@@ -98,7 +102,8 @@ def _read_codes(words: Mapping[str, int]) -> Other | None:
         _is_icd10(word.upper().rstrip(".")) for word in padded
     )
     found = [] if is_icd else padded
-    found += lettered if found or len(lettered) > 0.3 * len(words) else []
+    telling = [word for word in lettered if re.search(r"^X|^[^D][a-z]|[yz]", word)]
+    found += lettered if found or len(telling) > 0.1 * len(words) else []
     if len(found) < 0.05 * len(words) or len(found) < min(2, len(words)):
         return None
     return Other(READ, tuple(found), "" if lettered else "icd10")
@@ -155,7 +160,8 @@ def _like_icd10(name: str, words: Mapping[str, int]) -> Other | None:
     letters, examples = {code[0] for code in codes}, tuple(words)
     lengths = {len(code) for code in codes}
     if letters == {"C"} and lengths == {4} and max(codes) <= "C809":
-        if re.search(r"(?i)icd.?o|topo", name) or any(code.startswith("C42") for code in codes):
+        is_site = re.search(r"(?i)site", name) and {"C209", "C569", "C619", "C649", "C739"} & set(codes)
+        if is_site or re.search(r"(?i)icd.?o|topo", name) or any(code.startswith("C42") for code in codes):
             return Other(ICDO, examples, "icd10")
     elif lengths == {3} and letters <= set("ABDFHKLNPRSTUWXYZ"):
         typical = {"K86", "T90", "T93", "U71", "R74", "P76", "R96", "A97", "A98", "L86"} & set(codes)

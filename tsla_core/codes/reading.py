@@ -85,32 +85,22 @@ def read_standard(
             by_system[choice.systems[way][token]][token] += count
     if keep_marks is None:
         _ask_about_marks([(marks.of[t], t, n) for k in used if k != "atc" for t, n in by_system[k].items()])
-    kept = {mark.casefold() for mark in keep_marks or ()}
     fates: dict[tuple[str, Token], _Fate] = {}
     for name, tally in by_system.items():
-        if name not in NAMES:
-            fates |= {
-                (name, t): _Fate(IN_PROSE if t.in_prose else FOREIGN + name if name else EITHER)
-                for t in tally
-            }
-            continue
         texts: Counter[str] = Counter()
         for token, count in tally.items():
             texts[marks.of[token].text] += count
-        spelled = _spell_icd9(texts, restore_zeros, changes, warnings) if name == "icd9cm" else {}
+        spelled = _spell(name, texts, restore_zeros, changes, warnings)
         procedures = detection.procedures_among(texts) if name == "icd9cm" else set()
         for token in tally:
             marked = marks.of[token]
-            code = spelled[marked.text] if name == "icd9cm" else spell(marked.text, name)
-            if marked.text in procedures:
-                fate = _Fate(FOREIGN + VOLUME_3)
-            elif code is None:
-                fate = _Fate(FOREIGN + other if (other := other_form(token.text)) else IGNORED)
-            elif marked.mark and name != "atc" and marked.mark.casefold() not in kept:
-                fate = _Fate(MARKED + _explained(marked))
-            else:
-                fate = _place(name, code, choice.ten if convert else "", several)
-            fates[name, token] = fate
+            code = spelled[marked.text]
+            reason = _why_ignored(
+                token, marked, VOLUME_3 if marked.text in procedures else name, code, keep_marks
+            )
+            fates[name, token] = (
+                _Fate(reason) if reason or not code else _place(name, code, choice.ten * convert, several)
+            )
 
     codes: dict[str, dict[str, list[str]]] = {way: {} for way in choice.counts}
     originals: dict[str, dict[str, list[tuple[str, str]]]] = {way: {} for way in choice.counts}
@@ -164,10 +154,18 @@ def _tally(cells: Mapping[str, int], tokens: Mapping[str, list[Token]]) -> dict[
     return tally
 
 
-def _explained(marked: Marked) -> str:
-    if marked.mark == marked.meaning:
-        return marked.mark
-    return f"{marked.mark} ({marked.meaning or 'meaning unknown'})"
+def _why_ignored(
+    token: Token, marked: Marked, name: str, code: str | None, kept: Sequence[str] | None
+) -> str:
+    """`name` is that of the token's system, as `Choice.systems` has it."""
+    if name not in NAMES:
+        return IN_PROSE if token.in_prose else FOREIGN + name if name else EITHER
+    if code is None:
+        return FOREIGN + other if (other := other_form(token.text)) else IGNORED
+    if not marked.mark or name == "atc" or marked.mark.casefold() in map(str.casefold, kept or ()):
+        return ""
+    meaning = f" ({marked.meaning or 'meaning unknown'})" * (marked.mark != marked.meaning)
+    return MARKED + marked.mark + meaning
 
 
 def _ask_about_marks(marked: Iterable[tuple[Marked, Token, int]]) -> None:
@@ -232,9 +230,12 @@ def _official_order(key: str, code: str, path: list[str]) -> tuple[str, int, str
     return key, next((rank[step] for step in reversed(path) if step in rank), len(rank)), code
 
 
-def _spell_icd9(
-    tokens: Counter[str], restore_zeros: bool, changes: Changes, warnings: list[str]
+def _spell(
+    key: str, tokens: Counter[str], restore_zeros: bool, changes: Changes, warnings: list[str]
 ) -> dict[str, str | None]:
+    """What a spreadsheet has done to ICD-9 codes shows only among all of them."""
+    if key != "icd9cm":
+        return {token: spell(token, key) for token in tokens}
     plain = {token: token for token in tokens} | detection.undo_decimals(tokens)
     counts = {plain[token]: count for token, count in tokens.items()}
     long_undotted = [token for token in counts if token.isdigit() and len(token) > 3]

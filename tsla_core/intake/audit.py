@@ -7,7 +7,9 @@ from typing import Literal
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 
+from tsla_core.arrays import Ints
 from tsla_core.codes.hierarchy import lineage
 from tsla_core.codes.reading import Changes
 from tsla_core.cohort import Cohort
@@ -69,11 +71,17 @@ class Audit:
         )
 
 
+def patients_with(x: sparse.csr_array) -> Ints:
+    """For each column, its entries. Counting goes piece by piece, since it makes an 8-byte copy."""
+    pieces = np.array_split(x.indices, 1 + x.nnz // 10**6)
+    return sum((np.bincount(piece, minlength=x.shape[1]) for piece in pieces), np.zeros(x.shape[1], int))
+
+
 def prevalence_by_category(cohort: Cohort) -> pd.DataFrame:
     hierarchy = cohort.hierarchy
     nodes, places = np.unique(hierarchy.category[cohort.code_nodes], return_inverse=True)
     has = cohort.x @ lineage(np.full(len(nodes), -1), places)
-    patients = np.bincount(has.indices, minlength=len(nodes))
+    patients = patients_with(has)
     table = pd.DataFrame(
         {
             "category": [hierarchy.code[node] for node in nodes],
@@ -83,7 +91,7 @@ def prevalence_by_category(cohort: Cohort) -> pd.DataFrame:
         }
     )
     if cohort.n_cases:
-        table["n_cases"] = np.bincount(has[np.flatnonzero(cohort.y > 0)].indices, minlength=len(nodes))
+        table["n_cases"] = patients_with(has[np.flatnonzero(cohort.y > 0)])
         table["in_cases"] = table["n_cases"] / cohort.n_cases
         table["in_controls"] = (patients - table["n_cases"]) / max(cohort.n - cohort.n_cases, 1)
     return table[patients > 0].sort_values("n_patients", ascending=False, kind="stable", ignore_index=True)

@@ -8,7 +8,7 @@ from tsla_core.arrays import Bools
 from tsla_core.cohort import Cohort
 from tsla_core.errors import counted, some
 from tsla_core.families import family_of
-from tsla_core.intake.audit import Audit, Leak
+from tsla_core.intake.audit import Audit, Leak, patients_with
 from tsla_core.intake.roles import Roles
 
 FEW_CASES = 50
@@ -48,8 +48,8 @@ def _leaking_codes(cohort: Cohort, filled: Mapping[str, Bools]) -> Iterator[Leak
     if names:
         text = f"Column {some(names)} gives the outcome away: it is filled almost only for cases. {_ADVICE}"
         yield Leak("column", names, text)
-    patients = np.bincount(cohort.x.indices, minlength=len(cohort.codes))
-    among_cases = np.bincount(cohort.x[np.flatnonzero(cases)].indices, minlength=len(cohort.codes))
+    patients = patients_with(cohort.x)
+    among_cases = patients_with(cohort.x[np.flatnonzero(cases)])
     for j in np.flatnonzero(among_cases >= np.maximum(0.95 * patients, max(10, 0.5 * cases.sum()))):
         code, node = cohort.codes[j], cohort.code_nodes[j]
         text = f"Code {code} gives the outcome away: most cases have it, and almost no control. {_ADVICE}"

@@ -7,6 +7,7 @@ from tsla_core.intake.audit import Audit
 from tsla_core.intake.columns import candidates, keys
 from tsla_core.intake.columns.entries import match_columns
 from tsla_core.intake.columns.follow_up import design_columns
+from tsla_core.intake.columns.joins import find_join
 from tsla_core.intake.columns.rows import propose_version
 from tsla_core.intake.roles import Roles
 from tsla_core.intake.study.design import StudyDesign
@@ -52,7 +53,7 @@ def complete_roles(source: Source, audit: Audit, is_scoring: bool) -> Roles:
     timed = [found for name in design_columns(roles) if (found := patients.find(name))]
     others = [*dates, *timed, *filter(None, (design.index_date, design.end_date) if design else ())]
     if source.codes:
-        key = keys.find_join(
+        key = find_join(
             patients, source.codes, roles.id, roles.codes_id and source.codes.resolve(roles.codes_id)
         )
         roles = _with_key(roles, key, audit)

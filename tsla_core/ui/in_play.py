@@ -10,6 +10,7 @@ from tsla_core.codes.selection import select, split_words
 from tsla_core.intake.audit import Leak
 from tsla_core.intake.build import Intake
 from tsla_core.ui import text, widgets
+from tsla_core.ui.roles import answer
 from tsla_core.ui.workspace import Workspace
 
 _HELP = (
@@ -78,7 +79,7 @@ def _store(ws: Workspace, name: str, hierarchy: Hierarchy | None, chosen: list[s
     words = [word for typed in chosen for word in ([typed] if typed in known else split_words(typed))]
     if hierarchy:
         select(hierarchy, hierarchy.code[:1], words)  # a range that cannot be meant is refused here
-    ws.roles = replace(ws.roles, **{name: tuple(dict.fromkeys(words))})
+    answer(ws, name, tuple(dict.fromkeys(words)))
 
 
 def _described(hierarchy: Hierarchy | None, word: str) -> str:

@@ -155,12 +155,13 @@ def show_roles(ws: Workspace, source: Source, more: Callable[[], None] | None = 
                 placeholder="-9, unknown",
                 help="In the outcome and the covariates.",
             )
+        applies = {"loose_ids": source.codes is not None, "unplaced": source.tree is not None}
         for column, names in ((second, list(_ANSWERS)[:2]), (third, list(_ANSWERS)[2:])):
             with column:
-                for name in names:
+                for name in (name for name in names if applies.get(name, True)):
                     label, choices = _ANSWERS[name]
                     widgets.pick(label, getattr(roles, name), {None: "Ask me", **choices}, store(name))
-        with first:
+        with third:
             _show_kept(ws)
         if more:
             more()
@@ -205,6 +206,7 @@ def _show_positive(ws: Workspace, patients: Table) -> None:
         if len(tally) <= _MOST_LISTED
         else {}
     )
+    current: str | None
     try:
         found = ws.outcome()
         current = _A_NUMBER if found.positive is None else found.positive

@@ -78,11 +78,22 @@ def choose(found: Sequence[Candidate], table: Table) -> list[str]:
         for standing in ("sure", "doubtful", "aside")
     )
     rivals = [*sure, *doubtful] or [candidate for candidate in aside if candidate.evidence.share > 0.5]
-    if (sure and not doubtful) or len(rivals) == 1:
+    others = [(c.title, c.evidence.other) for c in found if c.evidence.other]
+    # Beside a column of Read codes, plain numbers are more likely their ids than ICD-9.
+    is_contested = any("procedure" not in other.name for _, other in others) and not any(
+        candidate.evidence.is_unmistakable or not candidate.evidence.system for candidate in rivals
+    )
+    if (sure and not doubtful) or (len(rivals) == 1 and not is_contested):
         return _in_order(table, rivals)
+    held = "".join(f" Column {title} {holds_other(other)}" for title, other in others[:2])
+    alike = [
+        c
+        for c in found
+        if c.evidence.other and c.evidence.other.may_be and not names.hint(c.columns[0]).aside
+    ]
+    if not rivals and len(alike) == 1:  # reading them then asks whether they are ICD after all
+        return list(alike[0].columns)
     if not rivals:
-        others = [(c.title, c.evidence.other) for c in found if c.evidence.other]
-        held = "".join(f" Column {title} {holds_other(other)}" for title, other in others[:2])
         raise InputError(
             f"No column of {table.name} seems to hold {'ICD or ATC ' * bool(held)}codes.{held} Add a file of "
             f"codes{' or a tree of your own' * bool(held)}, or choose among {some(table.names, 12)}."
@@ -94,8 +105,8 @@ def choose(found: Sequence[Candidate], table: Table) -> list[str]:
     ]
     listing = "; ".join(candidate.described for candidate in rivals[:6])
     raise NeedsChoice(
-        f"Several columns of {table.name} may hold diagnoses: {listing}. Choose those that hold the "
-        "patients' own.",
+        f"It is not clear which columns of {table.name} hold the patients' own diagnoses: {listing}."
+        + held * is_contested,
         "code_columns",
         {
             ",".join(_patterns(table, option)): " and ".join(c.title for c in option)

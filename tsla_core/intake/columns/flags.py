@@ -55,6 +55,8 @@ def flag_columns(sample: Table, free: Sequence[str]) -> list[str]:
             continue
         if (numbered := re.fullmatch(r"(\D+)\d\d\d?", name)) and f"{numbered[1]}9" in names:
             continue  # Q10 follows Q9
+        if re.search(r"___(777|888|999)$", name):
+            continue  # "other" or "none of these"
         coded.append(name)
         n_listed += detection.is_listed(codes[0])
     if len(coded) <= 20:

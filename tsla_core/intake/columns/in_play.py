@@ -6,7 +6,7 @@ from scipy import sparse
 from tsla_core.codes.reading import OUT_OF_PLAY
 from tsla_core.codes.selection import select
 from tsla_core.errors import InputError, counted, some
-from tsla_core.intake.audit import Audit
+from tsla_core.intake.audit import Audit, patients_with
 from tsla_core.intake.columns.entries import Entries
 from tsla_core.intake.roles import Roles
 
@@ -30,7 +30,7 @@ def keep_in_play(
         raise InputError(
             f"No code is left in play ({describe_in_play(roles)}). The data has {some(entries.codes)}."
         )
-    patients = np.bincount(x.indices, minlength=len(in_play))
+    patients = patients_with(x)
     out = np.flatnonzero(~in_play & (patients > 0))
     audit.step("Different codes taken out of play (their patients stay)", len(out))
     audit.changes.update({(entries.codes[j], "", OUT_OF_PLAY): int(patients[j]) for j in out})

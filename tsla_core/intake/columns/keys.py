@@ -9,7 +9,7 @@ import pandas as pd
 
 from tsla_core.arrays import Ints
 from tsla_core.codes.cells import split_cell
-from tsla_core.errors import InputError, NeedsChoice, some
+from tsla_core.errors import NeedsChoice, some
 from tsla_core.intake.columns import names
 from tsla_core.intake.columns.evidence import sample_of
 from tsla_core.intake.columns.numbers import plain
@@ -48,7 +48,7 @@ def propose_person(patients: Table, key: str | None) -> str | None:
     """A column that names the patient beside the key of a stay."""
     others = [name for name in patients.names if name.lower() != (key or "").lower()]
     person = names.first_named(others, "subject_id|person_id|patient_id", _PERSON)
-    return person if key and person and not re.fullmatch(_PERSON, key, re.I) else None
+    return person if key and person and not names_a_person(key) else None
 
 
 def unheeded_person(patients: Table, key: str) -> list[str]:
@@ -70,10 +70,10 @@ def find_key(
     rows = table.head(_ROWS) if len(table) > _ROWS else table
     agreed = [np.where(column.is_missing(), -1, column.index) for column in map(rows.column, constant)]
     is_long = _is_long(table, code_columns)
-    familiar, unique = _familiar(free), None
+    familiar, unique = familiar_keys(free), None
     for name in familiar:
-        if not _repeats(table, name):
-            if not _ROW_NUMBER.fullmatch(names.words_of(name)):
+        if not repeats(table, name):
+            if not is_like_row_number(name):
                 return Key(name, person=propose_person(table, name))
             unique = unique or name
             continue
@@ -89,19 +89,24 @@ def find_key(
             said = f"Values of '{name}' repeat, so each row is taken for a stay of the patient it names."
             return Key(unique, None, name, *(("", said) if is_long and not unique else (said, "")))
 
-    searched = [name for name in free if name not in familiar and (is_long or _is_like_id(name))]
+    searched = [
+        name
+        for place, name in enumerate(free)
+        if name not in familiar
+        and (is_long or is_like_id(name) or (place < 10 and not unique and _is_one_width(table, name)))
+    ]
     if is_dated and not agreed:
-        found = [(name, True) for name in searched if _is_like_id(name) and _repeats(table, name)]
+        found = [(name, True) for name in searched if is_like_id(name) and repeats(table, name)]
     else:
         found = _other_keys(rows, searched, agreed, "")
     likely = [name for name, is_likely in found if is_likely]
     person = names.first_named(familiar, _PERSON)
-    if len(likely) == 1 and is_long and (not unique or _is_like_id(likely[0])):
+    if len(likely) == 1 and is_long and (not unique or is_like_id(likely[0])):
         return Key(likely[0], person=person, note=f"Rows with the same '{likely[0]}' are one patient.")
     if found:
         raise _which_column(table, [name for name, _ in found[:5]])
-    for name in filter(_is_like_id, searched):
-        if len(rows) / 20 < len(rows.column(name).values) and _repeats(rows, name):
+    for name in filter(is_like_id, searched):
+        if len(rows) / 20 < len(rows.column(name).values) and repeats(rows, name):
             return Key(
                 unique,
                 warning=f"Each row counts as a patient of its own, although values of '{name}' repeat. If "
@@ -112,9 +117,9 @@ def find_key(
 
 def stay_key(table: Table, taken: Sequence[str]) -> Key:
     """Where each row counts on its own: a column that names the rows, and one that names their patients."""
-    familiar = _familiar([name for name in table.names if name not in taken])
-    unique = next((name for name in familiar if not _repeats(table, name)), None)
-    repeated = [name for name in familiar if _repeats(table, name)]
+    familiar = familiar_keys([name for name in table.names if name not in taken])
+    unique = next((name for name in familiar if not repeats(table, name)), None)
+    repeated = [name for name in familiar if repeats(table, name)]
     return Key(unique, person=names.first_named(repeated, _PERSON, "id"))
 
 
@@ -130,15 +135,28 @@ def _which_column(table: Table, columns: Sequence[str]) -> NeedsChoice:
     )
 
 
-def _familiar(free: Sequence[str]) -> list[str]:
+def familiar_keys(free: Sequence[str]) -> list[str]:
     return list(
         dict.fromkeys(name for known in _FAMILIAR for name in free if re.fullmatch(known, name, re.I))
     )
 
 
-def _is_like_id(name: str) -> bool:
+def names_a_person(name: str) -> bool:
+    return re.fullmatch(_PERSON, name, re.I) is not None
+
+
+def is_like_row_number(name: str) -> bool:
+    return _ROW_NUMBER.fullmatch(names.words_of(name)) is not None
+
+
+def is_like_id(name: str) -> bool:
     words = names.words_of(name)
     return bool(_LIKE_ID.search(words)) and not _NO_PATIENT.search(words)
+
+
+def _is_one_width(table: Table, name: str) -> bool:
+    values = sample_of(table).column(name).values
+    return max(map(len, values)) <= min(map(len, values)) + 2 and all(map(str.isalnum, values))
 
 
 def _is_long(table: Table, code_columns: Sequence[str]) -> bool:
@@ -152,7 +170,7 @@ def _is_long(table: Table, code_columns: Sequence[str]) -> bool:
     return bool(np.mean(np.asarray(sizes) > 1) < 0.1 or is_paired)
 
 
-def _repeats(table: Table, name: str) -> bool:
+def repeats(table: Table, name: str) -> bool:
     column = table.column(name)
     return any(column.values[j].lower() not in MISSING for j in np.flatnonzero(column.counts > 1)[:20])
 
@@ -183,11 +201,11 @@ def _other_keys(
 ) -> list[tuple[str, bool]]:
     """Columns whose repeats share their outcome beyond chance, and whether each looks like an id too."""
     found: dict[bytes, tuple[str, bool]] = {}
-    for name in sorted(searched[:200], key=lambda name: not _is_like_id(name)) if agreed else ():
+    for name in sorted(searched[:200], key=lambda name: not is_like_id(name)) if agreed else ():
         column = rows.column(name, keep=False)
         groups = _groups(column)
         sizes = np.bincount(groups)
-        n_groups, is_named = np.count_nonzero(sizes), _is_like_id(name)
+        n_groups, is_named = np.count_nonzero(sizes), is_like_id(name)
         share, surprise = _agreement(groups, agreed[:1])
         if name == beside or share < 0.9 or n_groups == len(rows) or n_groups < (2 if is_named else 8):
             continue
@@ -206,120 +224,3 @@ def _other_keys(
             if partition not in found or (is_likely and not found[partition][1]):
                 found[partition] = name, is_likely
     return list(found.values())
-
-
-@dataclass(frozen=True)
-class _Join:
-    own: str
-    theirs: str
-    matched: float  # the share of code rows that find a patient
-    is_unique: bool  # in the patient file
-    is_numbering: bool  # the code file's column merely numbers its rows
-    rows: tuple[int, ...]  # the patient's row for each sampled code row
-
-
-def find_join(patients: Table, codes: Table, key: str | None, codes_key: str | None) -> Key:
-    """The columns on which the files are joined. Either may be given."""
-    own, theirs = _joinable(patients, key), _joinable(codes, codes_key)
-    same = [(name, other) for name in ([key] if key else patients.names) if (other := codes.find(name))]
-    same = [pair for pair in same if codes_key in (None, pair[1])]
-    pairs = list(dict.fromkeys([*sorted(same, key=lambda pair: pair[0] not in own)[:12]]))
-    is_said = bool(key and (codes_key or same))
-    if not (is_said and not _numbers_rows(codes, codes_key or same[0][1])):
-        pairs += [(a, b) for a in own[:6] for b in theirs[:6] if (a, b) not in pairs]
-    if key and codes_key:
-        pairs = [(key, codes_key)]
-    if len(pairs) == 1 and (is_said or (same and not _numbers_rows(codes, pairs[0][1]))):
-        return _joined(patients, *pairs[0])
-
-    sample = sample_of(codes)
-    joins = [_try_join(patients, codes, sample, *pair) for pair in pairs]
-    joins = [j for j in joins if j.matched > 0 and (j.is_unique or j.own in own)]
-    real = [j for j in joins if not j.is_numbering and (j.matched > 0.5 or (j.own, j.theirs) in same)]
-    namesakes = [j for j in real if (j.own, j.theirs) in same and j.matched > 0.5 and j.own in own]
-    real = [j for j in namesakes if j.is_unique] or [j for j in real if j.is_unique] or namesakes or real
-    if is_said and key:
-        better = [j.theirs for j in real if j.theirs != same[0][1]]
-        warning = (
-            f"The files are joined on '{key}', which only numbers the rows of {codes.name}. If that is not "
-            "meant, choose the column that names the patient in both."
-        )
-        return Key(key, warning=warning if better or len(codes) != len(patients) else "")
-    best = max((j.matched for j in real), default=0)
-    real = [j for j in real if j.matched > 0.7 * best]
-    real.sort(key=lambda j: own.index(j.own) if j.own in own else len(own))
-    if real and all(_agree(j.rows, real[0].rows) for j in real):
-        return _joined(patients, real[0].own, real[0].theirs)
-    if not real and len(joins) == 1 and joins[0].own.lower() == "id" and len(codes) <= len(patients):
-        return _joined(patients, joins[0].own, joins[0].theirs)
-    if not joins and (named := [pair for pair in same if pair[0] in own]):
-        return _joined(patients, *named[0])  # the join itself then says how the ids differ
-    rivals = real or joins
-    message = f"Choose the column of ids that joins {patients.name} and {codes.name}."
-    if not rivals:
-        raise InputError(f"{message} No column of one has the values of a column of the other.")
-    is_own_open = key is None and (len({j.own for j in rivals}) > 1 or len(rivals) == 1)
-    choices = {
-        j.own if is_own_open else j.theirs: f"'{j.own}' with '{j.theirs}' "
-        f"({some(sample.column(j.theirs).values[:3])}), which places {j.matched:.0%} of the codes"
-        + ", but only numbers the rows"
-        * j.is_numbering
-        for j in reversed(rivals)
-    }
-    listing = "; ".join(reversed(choices.values()))
-    raise NeedsChoice(
-        f"{message} It may be {listing}.",
-        "id" if is_own_open else "codes_id",
-        dict(reversed(choices.items())),
-    )
-
-
-def _joined(patients: Table, own: str, theirs: str) -> Key:
-    is_same = own.lower() == theirs.lower()
-    note = f"The files are joined on '{own}'" + ("." if is_same else f" and '{theirs}'.")
-    return Key(own, None if is_same else theirs, propose_person(patients, own), note)
-
-
-def _joinable(table: Table, given: str | None) -> list[str]:
-    """The columns whose names may be a key's, likeliest first."""
-    if given:
-        return [given]
-    return list(dict.fromkeys([*_familiar(table.names), *filter(_is_like_id, table.names)]))
-
-
-def _numbers_rows(table: Table, name: str) -> bool:
-    """Is it named like a row's number, and does it rise from row to row?"""
-    if not _ROW_NUMBER.fullmatch(names.words_of(name)):
-        return False
-    column = table.head(_ROWS).column(name)
-    numbers = pd.to_numeric(pd.Series(column.values), errors="coerce").to_numpy(float)[column.index]
-    steps = np.diff(numbers)
-    return bool(len(steps) and (steps > 0).all() and np.median(steps) <= 3 and numbers[0] <= 1000)
-
-
-def _try_join(patients: Table, codes: Table, sample: Table, own: str, theirs: str) -> _Join:
-    left, right = patients.column(own), sample.column(theirs)
-    row_of = np.zeros(len(left.values), int)
-    row_of[left.index] = np.arange(len(patients))
-    places = pd.Index(left.values).get_indexer(right.values)
-    if (places < 0).mean() > 0.5:
-        loose = {_loose(value): place for place, value in enumerate(left.values)}
-        places = np.array([loose.get(_loose(value), -1) for value in right.values])
-    places[[not value for value in right.values]] = -1
-    rows = np.where(places < 0, -1, row_of[places])[right.index]
-    return _Join(
-        own,
-        theirs,
-        float(np.mean(rows >= 0)),
-        not _repeats(patients, own),
-        _numbers_rows(codes, theirs),
-        tuple(rows.tolist()),
-    )
-
-
-def _loose(value: str) -> str:
-    return plain(value).casefold().lstrip("0")
-
-
-def _agree(first: Sequence[int], second: Sequence[int]) -> bool:
-    return all(a == b or min(a, b) < 0 for a, b in zip(first, second, strict=True))

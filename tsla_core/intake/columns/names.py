@@ -38,7 +38,7 @@ _DIAGNOSIS = re.compile(
     r"tilstand|\bsick\b|\b(principal|primary|main|secondary)$|диагноз|诊断|診断|傷病"
 )
 _PLAIN = re.compile(
-    r"[pshbocia]?(diagn[oó][sz]\w{0,4}?|diag|dia|dgns|dgn|dx|dg|icd|ci[med]|cm|gm|codes?|cd|kode?|c[oó]digo|"
+    r"[pshbocia]{0,2}(diagn[oó][sz]\w{0,4}?|diag|dia|dgns|dgn|dx|dg|icd|ci[med]|cm|gm|codes?|cd|kode?|c[oó]digo|"
     r"princip\w{2,3}?|princ|prncpal|prin|pal|primary|prim|pri|main|haupt|hoved|huvud|hoofd|secondary|"
     r"secondaires?|secundari[oa]s?|second|secun|sec|neben|neven|bi|others?|oth|additional|addl|add|extra|"
     r"associ\w{1,4}?|assoc|asso|comorbid\w{0,5}?|comorb|conditions?|problems?|diseases?|tilstand|discharge|"

@@ -7,7 +7,8 @@ from contextlib import suppress
 from tsla_core.errors import InputError
 from tsla_core.intake.columns import candidates
 from tsla_core.intake.columns.follow_up import propose_follow_up
-from tsla_core.intake.columns.keys import Key, find_join, find_key, stay_key
+from tsla_core.intake.columns.joins import find_join
+from tsla_core.intake.columns.keys import Key, find_key, stay_key
 from tsla_core.intake.columns.names import first_named
 from tsla_core.intake.columns.rows import propose_version
 from tsla_core.intake.roles import Roles

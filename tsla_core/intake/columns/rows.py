@@ -35,6 +35,7 @@ _KIND = re.compile(
 _CERTAINTY = re.compile(
     rf"({_ABOUT_CODES})+(status|qualifier|modifier|type)( \w+)*|.*(certain|verification|sicher|diagsich).*"
 )
+_ADDITION = re.compile(r"diag|\bds\w?\b|zusatz|kennz|qual|status")
 _DIAGNOSIS = re.compile(r"(\w+ )?(diagnos\w+|diag|dx|conditions?|problems?)|confirmed|gesichert")
 _KINDS = {
     "procedures": r"(icd ?)?(proc\w*|pro[zs]ed\w+|px|pr|oper\w*|op|ops|surgery|interventions?|actes?|ch|hc)"
@@ -130,6 +131,7 @@ def _markers(
             continue
         says_diagnosis = any(_says_diagnosis(value) for value in seen)
         is_german = "G" in seen and set(seen) <= {"G", "V", "A", "Z", ""}
+        is_german &= is_kind or is_certainty or bool({"V", "Z"} & set(seen) or _ADDITION.search(words))
         is_certainty |= is_german or (words == "status" and says_diagnosis)
         is_kind |= says_diagnosis and any(_kind(value) for value in seen)
         if not is_kind and not is_certainty:
@@ -139,6 +141,8 @@ def _markers(
             continue
         marked = [by_number[number]] if number is not None and number in by_number else columns
         reasons = {value: _doubt(value, is_german) for value in marker.tally()}
+        if {"A", "H"} <= set(reasons) <= set("ABCGHM+") and "diag" in words:  # the Danish register's types
+            reasons["H"] = "diagnoses of referral"
         if is_kind and not has_tree:
             reasons = {value: reason or _kind(value) for value, reason in reasons.items()}
             if roles.system == "atc" or set(reasons.values()) == {"drugs"}:  # then they are what is studied
