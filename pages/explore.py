@@ -49,7 +49,7 @@ if bundle is None or result is None:
     st.stop()
 
 with st.container(key="follows map"):
-    session.compare_with_opened()
+    session.compare_with_opened(bundle.unmasked)
     with st.container(key="checks"):
         n_checks = results.show_checks(ws, bundle)
     node = result.pattern.tree.index.get(ws.picked or "")

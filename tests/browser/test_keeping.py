@@ -1,9 +1,15 @@
 """A tab's work outlasts a reload and a dropped connection, and is nobody else's."""
 
+import gzip
+import sys
+from pathlib import Path
+
 import pytest
+from distributed import LocalCluster
 
 from benchmarks import driver
 from tests.helpers import patients
+from tsla_core.locations import DATA_DIR
 
 
 @pytest.fixture
@@ -74,3 +80,85 @@ def test_a_download_arrives_each_time_it_is_asked_for(visit):
             tab.page.locator("[class*='st-key-download'] button").first.click()
         assert started.value.path().read_text(encoding="utf-8").startswith("\ufeff")
         tab.settle()
+
+
+def test_a_reload_and_a_dropped_connection_return_to_the_same_position(visit):
+    tab = visit()
+    tab.context.add_init_script(
+        "window.WebSocket = class extends WebSocket { constructor(...a) { super(...a); self.line = this; } }"
+    )
+    tab.press("Try the demo")
+    opening = tab.tree_text()
+    tab.slide("lambda", 0.1)
+    moved = tab.tree_text(), tab.slider("lambda").input_value()
+    assert moved[0] != opening
+    reload(tab)
+    assert (tab.tree_text(), tab.slider("lambda").input_value()) == moved
+    with tab.page.expect_websocket():
+        tab.page.evaluate("line.close()")
+    tab.settle()
+    tab.go("Data")
+    tab.go("Explore")
+    assert (tab.tree_text(), tab.slider("lambda").input_value()) == moved
+
+
+def test_cross_validation_outlasts_a_change_of_page_and_a_reload_and_can_be_stopped(visit):
+    tab = visit()
+    tab.press("Try the demo")
+    tab.go("Tuning")
+    start, cancel = (tab.page.get_by_role("button", name=name) for name in ("Run cross-validation", "Cancel"))
+    start.click()
+    cancel.click()
+    tab.settle()
+    assert "Use the best" not in tab.text() and not cancel.count()
+    start.click()
+    cancel.wait_for()
+    tab.page.get_by_test_id("stTopNavLink").filter(has_text="Data").first.click()
+    tab.page.get_by_text("1. Files").wait_for()
+    reload(tab)
+    tab.go("Tuning")
+    assert "Use the best" in tab.text()
+
+
+def test_a_new_file_keeps_the_dated_design_until_the_user_answers(visit):
+    tab = visit()
+    tab.press("Or a synthetic example with dated records")
+    for role in ("patients", "codes"):
+        tab.upload(role, DATA_DIR / f"synthetic_dated_{role}.csv.gz")
+    assert "The dated design is still on, with T14.91 as the outcome" in tab.text()
+    tab.press("Keep the design")
+    assert "still on" not in tab.text() and "Date of each code" in tab.text()
+
+
+def test_a_saved_analysis_stays_in_view_until_its_files_are_complete(visit):
+    tab = visit("saved")
+    tab.upload("analysis", Path(__file__).parent.parent / "fixtures" / "synthetic_analysis_v1.json")
+    saved = tab.tree_text()
+    tab.go("Data")
+    tab.upload("patients", DATA_DIR / "synthetic_dated_codes.csv.gz")
+    tab.go("Explore")
+    assert tab.tree_text() == saved and "Your files give no cohort yet" in tab.text()
+
+
+def test_a_cluster_is_named_at_the_start_and_by_no_visitor(browser):
+    with LocalCluster(n_workers=1, threads_per_worker=1, host="127.0.0.1", dashboard_address=None) as cluster:
+        address = cluster.scheduler_address
+        command = sys.executable, "-m", "tsla_core", "--scheduler", address, "--no-browser", "--port"
+        with driver.serve(command) as (url, _):
+            tab = driver.Tab(browser, url)
+            tab.page.get_by_text(f"data to the cluster at {address}").wait_for()
+            tab.press("Try the demo")
+            assert tab.tree_text() and cluster.scheduler.n_tasks > 0
+            tab.go("Tuning")
+            assert address in tab.text() and not tab.page.get_by_role("textbox").count()
+            tab.context.close()
+
+
+def test_reading_a_file_can_be_cancelled_and_resumed(visit, tmp_path):
+    (tmp_path / "huge.csv.gz").write_bytes(gzip.compress(b"1,0,I10\n" * 2**22) * 130)
+    tab = visit("data")
+    tab.page.locator(".st-key-patients input[type=file]").set_input_files(tmp_path / "huge.csv.gz")
+    tab.press("Cancel")
+    assert "huge.csv.gz was not read" in tab.text()
+    tab.press("Resume")
+    assert "unpacks to more than 4 GB" in tab.text()

@@ -51,6 +51,14 @@ def test_an_answer_about_one_files_values_is_not_applied_to_the_next(ws):
     assert ws.source().roles.missing_outcome is None
 
 
+def test_the_value_that_marks_a_case_is_kept_only_for_the_same_values(ws):
+    ws.roles = replace(ws.roles, positive="1")
+    ws.add_file("patients", upload(patients(seed=1)))
+    assert ws.source().roles.positive == "1"
+    ws.add_file("patients", upload(patients().assign(died=lambda table: table["died"] + 1)))
+    assert ws.source().roles.positive is None
+
+
 def test_a_role_that_the_new_file_cannot_fill_is_named(ws):
     ws.roles = replace(ws.roles, time="days")
     ws.add_file("patients", upload(patients(), "other.csv"))

@@ -1,6 +1,7 @@
 """A file's rows, whatever its format. Every cell is read as text."""
 
 import datetime as dt
+import re
 from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
@@ -19,6 +20,7 @@ from tsla_core.errors import InputError, some
 MISSING = frozenset(
     {"", "na", "n/a", "n.a.", "nan", "nat", "null", "<na>", "#n/a", "\\n", ".", "?", "-", "--"}
 )
+_LONG_DECIMAL = re.compile(r"[1-9]\d{0,2}\.\d+")
 Labels = Mapping[str, Mapping[str, str]]  # by column and value
 
 
@@ -47,6 +49,10 @@ class Column:
             return self
         index, distinct = pd.factorize(np.array(values, object))
         return Column(self.name, index.astype(np.int32)[self.index], distinct.tolist())
+
+    def as_typed(self) -> "Column":
+        """For codes: 250.01 reads 250.00999 once it has been a 4-byte float, in whatever format it is now."""
+        return self.recoded(list(map(_as_typed, self.values)))
 
     def take(self, rows: Ints | Bools) -> "Column":
         return Column(self.name, self.index[rows], self.values)
@@ -96,7 +102,7 @@ class Table:
 
     def all_cells(self) -> dict[str, list[str]]:
         """By column, for a small table."""
-        columns = map(self.column, self.names)
+        columns = (self.column(name).as_typed() for name in self.names)
         return {column.name: [column.values[place] for place in column.index.tolist()] for column in columns}
 
     def labelled(self, name: str) -> Column:
@@ -156,16 +162,15 @@ def as_text(value: object) -> str:
 def _float_text(value: float | np.floating) -> str:
     if abs(float(value)) >= 1e15:
         return f"{value:.15e}"  # its last digits are lost, and this spelling lets the reader of ids say so
-    if value != value:
-        return ""
-    if value == int(value):
-        return str(int(value))
-    if len(text := str(value)) > 10:
-        # 250.01 reads 250.00999450683594 once it has been a 4-byte float, and 250.01000000000002 after a sum.
-        single = np.float32(value)
-        short = str(single) if float(single) == value else f"{value:.15g}"
-        return short if len(short) <= 7 else text
-    return text
+    return "" if value != value else str(int(value)) if value == int(value) else str(value)
+
+
+def _as_typed(text: str) -> str:
+    if len(text) < 9 or not _LONG_DECIMAL.fullmatch(text):
+        return text
+    number = float(text)
+    short = f"{number:.6g}"
+    return short if 0 < abs(float(short) - number) < 1.2e-7 * number else text
 
 
 def can_encode(kind: pa.DataType) -> bool:

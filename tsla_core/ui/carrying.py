@@ -7,7 +7,14 @@ from tsla_core.intake.roles import Roles
 from tsla_core.intake.table import Table
 
 _PATIENT_COLUMNS = ("outcome", "time", "entry", "baseline_strata", "exposure", "weights", "strata", "cluster")
-_QUESTION = (*_PATIENT_COLUMNS, "positive", "continuous", "covariates", "categorical", "missing_values")
+_QUESTION = (
+    *_PATIENT_COLUMNS,
+    "continuous",
+    "covariates",
+    "categorical",
+    "baseline_levels",
+    "missing_values",
+)
 _ANSWERS = ("missing_outcome", "missing_covariates", "stray_text", "decimal", "bad_times", "bad_weights")
 _IN_PLAY = ("include_codes", "exclude_codes")
 
@@ -27,7 +34,7 @@ def carry_roles(chosen: Roles, before: Tables, proposal: Roles, now: Tables) -> 
             "" if chosen.code_columns else "code_columns",
         }
     elif before[0] is now[0]:
-        kept = {*_QUESTION, *_ANSWERS, "lone_clusters", *_IN_PLAY}
+        kept = {*_QUESTION, *_ANSWERS, "positive", "lone_clusters", *_IN_PLAY}
     else:
         named = [
             *(getattr(chosen, name) for name in _PATIENT_COLUMNS),
@@ -36,8 +43,17 @@ def carry_roles(chosen: Roles, before: Tables, proposal: Roles, now: Tables) -> 
         ]
         lacking = [name for name in dict.fromkeys(named) if name and not now[0].find(name)]
         kept = {*_IN_PLAY, *(_QUESTION if chosen.outcome and not lacking else ())}
+        if "outcome" in kept and chosen.outcome:
+            if _values(before[0], chosen.outcome) == _values(now[0], chosen.outcome):
+                kept.add("positive")
+            elif chosen.outcome != proposal.outcome:
+                proposal = replace(proposal, positive=None)
         if lacking:
             remark = (
                 f"{now[0].name} has no column {some(map(repr, lacking))}, so the columns are proposed afresh."
             )
     return replace(proposal, **{name: getattr(chosen, name) for name in kept}), remark
+
+
+def _values(table: Table, name: str) -> set[str]:
+    return set(table.shown(name).values) if table.find(name) and len(table) else set()

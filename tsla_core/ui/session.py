@@ -7,6 +7,7 @@ from typing import TypeVar
 import streamlit as st
 
 from tsla_core import warmup
+from tsla_core.analysis.result import Result
 from tsla_core.errors import InputError
 from tsla_core.exports.bundle import Bundle
 from tsla_core.figures.scene import DARK, LIGHT, Theme
@@ -100,10 +101,13 @@ def require_bundle() -> Bundle:
     return work(workspace().bundle)
 
 
-def compare_with_opened() -> None:
+def compare_with_opened(result: Result | None = None) -> None:
+    """`result` is that of the present settings, on a page that has it anyway."""
     ws = workspace()
     if ws.opened and not ws.is_alone:
         if difference := ws.opened.data_warning(ws.intake().cohort):
             text.warning(difference)
+        elif result and ws.settings == ws.opened.settings and (changed := ws.opened.replay_warning(result)):
+            text.warning(changed)
         else:
             text.caption("These are the same data as in the saved analysis.")

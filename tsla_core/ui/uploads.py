@@ -4,6 +4,7 @@ from dataclasses import replace
 from typing import Any
 
 import streamlit as st
+from streamlit.runtime.uploaded_file_manager import UploadedFile
 
 from tsla_core.errors import InputError, NeedsChoice
 from tsla_core.intake.templates import TEMPLATES
@@ -32,7 +33,8 @@ def take_file(label: str, key: str, hint: str = "") -> Upload | None:
     count = st.session_state.get(f"{key} uploads", 0)
 
     def take() -> None:
-        if file := st.session_state[f"{key} {count}"]:
+        # A click while the file is being read calls this again, for the copy that has been dropped.
+        if isinstance(file := st.session_state[f"{key} {count}"], UploadedFile):
             st.session_state[f"{key} uploads"] = count + 1
             st.session_state[f"{key} taken"] = Upload(file.name, file.getvalue())
             forget_upload(file.file_id)

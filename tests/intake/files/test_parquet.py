@@ -28,7 +28,7 @@ def written(column, **options):
         (pa.array([Decimal(10**37 + 1), Decimal(10**37)], pa.decimal128(38)), [str(10**37 + 1), str(10**37)]),
         (pa.array([2**62 + 1, None, 5]), [str(2**62 + 1), "", "5"]),
         (pa.array([250.01, None, 530.81], pa.float32()), ["250.01", "", "530.81"]),
-        (pa.array(np.float32([250.01, 0.1]).astype(float)), ["250.01", "0.1"]),
+        (pa.array(np.float32([250.01, 8.45]).astype(float)), ["250.01", "8.45"]),
         (pa.array([True, None, False]), ["TRUE", "", "FALSE"]),
         (pa.array([None, None]), ["", ""]),
         (pa.array([dt.date(2020, 2, 29), None]), ["2020-02-29", ""]),

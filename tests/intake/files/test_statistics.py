@@ -7,7 +7,7 @@ import pandas as pd
 import pyreadstat
 import pytest
 
-from tests.helpers import patients, table_of
+from tests.helpers import codes_by_row, load, patients, table_of
 from tsla_core.errors import InputError
 from tsla_core.intake.files import statistics
 from tsla_core.intake.files.reading import FileOptions, parse_table
@@ -82,6 +82,15 @@ def test_four_byte_floats_are_the_codes_that_were_typed():
     )
     assert table.all_cells()["dx"] == ["250.01", "530.81", "", "38"]
     assert len(table.notes) == 1 and "'id' is stored as a 4-byte float" in table.notes[0]
+
+
+def test_codes_that_were_four_byte_floats_are_mended_in_any_format_and_covariates_keep_every_digit():
+    single = np.float32([250.01, 530.81, 8.45, 401.9])
+    table = pd.DataFrame({"died": [0, 1, 0, 1], "dx": single.astype(float), "age": single.astype(float)})
+    for content in (stata(table.astype("float32")), table.to_parquet(), table.to_csv(index=False)):
+        cohort = load(content, covariates=("age",)).cohort
+        assert codes_by_row(cohort) == [{"250.01"}, {"530.81"}, {"008.45"}, {"401.9"}]
+        assert cohort.z[:, 0].tolist() == table["age"].tolist()
 
 
 @pytest.mark.parametrize("size", [4, 5, 6, 7])

@@ -49,7 +49,8 @@ def sample_of(table: Table) -> Table:
 def code_cells(table: Table, name: str) -> Column:
     """Stata and SPSS files may hold a running number, with the code as its label."""
     raw, shown = table.column(name), table.shown(name)
-    return shown if shown is not raw and (share := _coded(shown)) > 0 and share >= _coded(raw) else raw
+    is_labelled = shown is not raw and (share := _coded(shown)) > 0 and share >= _coded(raw)
+    return (shown if is_labelled else raw).as_typed()
 
 
 def _coded(column: Column) -> float:

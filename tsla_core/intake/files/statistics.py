@@ -188,7 +188,6 @@ def _spelled(
     ):
         values = pa.array(dates)
     elif is_float32:
-        values = values.cast(pa.float32())
         if len(values) > 1 and pc.max(values).as_py() > 2**24 and pc.floor(values).equals(values):
             notes.append(
                 f"'{recode(title)}' is stored as a 4-byte float, which rounds numbers above 16,777,216. "
