@@ -6,6 +6,7 @@ from functools import cached_property
 from typing import Any, Literal, Protocol
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 from scipy import sparse
 
@@ -71,7 +72,7 @@ class Cohort:
 
     @cached_property
     def n_people(self) -> int:
-        return self.n if self.person is None else len(np.unique(self.person))
+        return self.n if self.person is None else len(pd.unique(self.person))
 
     @cached_property
     def code_nodes(self) -> Ints:
