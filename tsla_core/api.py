@@ -190,7 +190,7 @@ class Run:
         figure: FigureOptions | None = None,
         supplement: bool = False,
     ) -> None:
-        """Write what `tsla fit` writes. `figure` adds one for a journal, `supplement` a page with a slider."""
+        """Write what `tsla fit` writes. `figure` adds one for a journal, `supplement` a live page."""
         bundle, out = self._bundle(view or View()), Path(folder)
         model = self._study.model(self._fit, self._result)
         files: dict[str, bytes | Iterable[bytes]] = {name: make(bundle) for name, make in EXPORTS.items()}

@@ -1,101 +1,34 @@
 """From a cohort and settings to a result."""
 
 from collections.abc import Hashable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
-from scipy import sparse
 
+from tsla_core.analysis.choosing import Chooser
 from tsla_core.analysis.findings import advice, penalised
 from tsla_core.analysis.findings.edits import apply_edits
-from tsla_core.analysis.findings.finder import Finder, Findings
-from tsla_core.analysis.findings.ground import Ground
-from tsla_core.analysis.findings.noise import NoiseLevel
-from tsla_core.analysis.findings.table import factors_of, outline_from
-from tsla_core.analysis.findings.tidy import tidy
-from tsla_core.analysis.inference.adjustment import Adjustment, adjustment_of, as_analysed
+from tsla_core.analysis.findings.table import factors_of
 from tsla_core.analysis.inference.factor_fit import FactorFit, NoRefit, fit_factors
 from tsla_core.analysis.inference.model import FactorModel, factor_model
 from tsla_core.analysis.inference.refit import refit
 from tsla_core.analysis.parallel import ONE, Workers
-from tsla_core.analysis.result import Advice, Factor, Noise, Reading, Refit, Result
+from tsla_core.analysis.result import Advice, Factor, Noise, Refit, Result
 from tsla_core.analysis.settings import Settings
-from tsla_core.analysis.validation.folds import split
 from tsla_core.arrays import Floats
 from tsla_core.cohort import Cohort
 from tsla_core.errors import InputError, counted
-from tsla_core.memo import Memo
 from tsla_core.model.outline import Outline, pattern_of
 from tsla_core.model.pattern import Pattern
 from tsla_core.model.predict import Predictor, predictor_of
-from tsla_core.model.problem import Problem, prepare, screen
 from tsla_core.model.solver import Fit
-from tsla_core.model.tree import Tree, count_patients, counted_tree
 from tsla_core.progress import Progress, silent, stage
 
 BELOW_NOISE = "λ is below the noise level, so chance alone could give some of these factors."
 
 
-@dataclass(frozen=True, eq=False)
-class _Chosen:
-    """A pattern before any edit, on the tree with the whole cohort's counts."""
-
-    pattern: Pattern
-    fit: Fit | None = None
-    findings: Findings | None = None
-    warnings: tuple[str, ...] = ()
-
-
-class Study:
-    """A cohort, and all that its positions share, each part made when it is first needed.
-
-    With confirmed intervals, one half chooses the pattern and the other estimates it. Equal settings give
-    equal numbers, whatever came before, and threads may share a study.
-    """
-
-    def __init__(self, cohort: Cohort, settings: Settings, workers: Workers) -> None:
-        self._settings, self._workers, self._parts, self._chosen = settings, workers, Memo(), Memo(8)
-        self.cohort = self.choosing = self.estimating = as_analysed(cohort, settings)
-        if settings.confirmed:
-            self.choosing, self.estimating = (
-                as_analysed(half, settings) for half in split(cohort, 2, settings.seed)[0]
-            )
-            self.cohort = _with_columns_of(self.choosing, self.cohort)
-        has_time = cohort.time is not None or cohort.exposure is not None
-        if np.ptp(self.choosing.y) == 0 and not (has_time and self.choosing.y[0]):
-            raise InputError(
-                f"All {cohort.n:,} patients have the same '{cohort.outcome}', so nothing can be fitted."
-            )
-        self._used = screen(self.choosing, settings.options)
-
-    @property
-    def problem(self) -> Problem:
-        return self._parts.get("problem", lambda: prepare(self.choosing, self._settings.options))
-
-    @property
-    def tree(self) -> Tree:
-        """That of the patients who choose, with the whole cohort's counts."""
-        if self.choosing is self.cohort:
-            return self._own_tree
-        return self._parts.get("counted tree", lambda: count_patients(self._own_tree, self.cohort)[0])
-
-    def lam(self, settings: Settings, progress: Progress = silent) -> float:
-        if settings.lam is None and settings.noise_ratio is not None:
-            return settings.noise_ratio * self.noise_lambda(settings.alpha, progress)
-        return settings.lam or settings.lambda_ratio * self.problem.lambda_max(settings.alpha)
-
-    def noise_lambda(self, alpha: float, progress: Progress = silent) -> float:
-        """The λ at which the penalised fit is empty in 95% of null cohorts."""
-        problem, seed = self.problem, self._settings.seed
-        gradients = self._parts.get(
-            "gradients", lambda: penalised.null_gradients(problem, seed, self._workers, progress), progress
-        )
-        return self._parts.get(("noise", alpha), lambda: problem.noise_lambda(alpha, gradients), progress)
-
-    def pattern(self, settings: Settings, progress: Progress = silent) -> Pattern:
-        """The pattern that `analyse` shows, without its refit."""
-        pattern = self._choose(settings, progress).pattern
-        return apply_edits(pattern, settings.edits, self.cohort)[0] if settings.edits else pattern
+class Study(Chooser):
+    """Equal settings give equal numbers, whatever came before, and threads may share a study."""
 
     def analyse(self, settings: Settings, progress: Progress = silent) -> tuple[Fit | None, Result]:
         chosen, cohort = self._choose(settings, stage(progress, 0, 0.7)), self.cohort
@@ -166,59 +99,6 @@ class Study:
             models.append(self._model(pattern, self._factor_fit(pattern, True), ()))
         return models
 
-    @property
-    def _own_tree(self) -> Tree:
-        def make() -> Tree:
-            return self.problem.tree if "problem" in self._parts else counted_tree(self.choosing, self._used)
-
-        return self._parts.get("tree", make)
-
-    def _adjustment(self, cohort: Cohort, is_own: bool) -> Adjustment:
-        """Findings and a user's own factors have splines; what a penalised fit chose keeps its lines."""
-        splines = is_own and not self._settings.linear_covariates
-        return self._parts.get(("adjustment", id(cohort), splines), lambda: adjustment_of(cohort, splines))
-
-    def _ground(self, is_own: bool) -> Ground:
-        cohort = self.choosing
-        return self._parts.get(
-            ("ground", is_own), lambda: Ground(cohort, self._own_tree, self._adjustment(cohort, is_own))
-        )
-
-    def _finder(self, progress: Progress) -> Finder:
-        def make() -> Finder:
-            progress(0, "Finding the noise level")
-            ground = self._ground(True)
-            return Finder(ground, NoiseLevel(ground, self._settings.seed, self._workers, progress))
-
-        return self._parts.get("finder", make, progress)
-
-    def _choose(self, settings: Settings, progress: Progress) -> _Chosen:
-        def make() -> _Chosen:
-            if settings.pattern:
-                outline, notes = outline_from(settings.pattern, self.tree, self.cohort)
-                return _Chosen(pattern_of(self.tree, outline, self.cohort), warnings=tuple(notes))
-            if settings.needs_fit:
-                problem, lam = self.problem, self.lam(settings, stage(progress, 0, 0.2))
-                fit = problem.fit(settings.alpha, lam, progress=stage(progress, 0.2, 0.6))
-                ground = self._ground(False) if settings.reading == "tidy" else None
-                pattern = read_pattern(problem, fit, settings.reading, stage(progress, 0.6, 1), ground)
-                return _Chosen(self._recounted(pattern), fit, warnings=problem.warnings)
-            finder, rest = self._finder(stage(progress, 0, 0.4)), stage(progress, 0.4, 1)
-            if settings.factors:
-                findings = finder.best(settings.alpha, settings.factors, rest)
-            else:
-                findings = finder.at(settings.alpha, settings.noise_ratio or 1.0, rest)
-            return _Chosen(self._recounted(findings.pattern), findings=findings)
-
-        return self._chosen.get(replace(settings, edits=()), make, progress)
-
-    def _recounted(self, pattern: Pattern) -> Pattern:
-        return (
-            pattern
-            if self.choosing is self.cohort
-            else pattern.recounted(self.tree, self.cohort.x, self.cohort.y)
-        )
-
     def _refit(
         self, pattern: Pattern, settings: Settings, progress: Progress, near: Floats | None = None
     ) -> Refit:
@@ -254,11 +134,8 @@ class Study:
     def _covariate_effects(self, fit: Fit | None, estimates: Refit) -> dict[str, float]:
         if fit is None:
             return {name: estimate.value for name, estimate in estimates.covariates.items()}
-        pairs, redundant = (
-            zip(self.cohort.z_names, fit.covariate_effects.tolist(), strict=True),
-            self.problem.solver.redundant,
-        )
-        return {name: effect for j, (name, effect) in enumerate(pairs) if j not in redundant}
+        names, redundant = self.cohort.z_names, self.problem.solver.redundant
+        return {name: float(fit.covariate_effects[j]) for j, name in enumerate(names) if j not in redundant}
 
     def _advice(self, settings: Settings, progress: Progress) -> tuple[Advice, ...]:
         def about_count() -> tuple[Advice, ...]:
@@ -299,16 +176,3 @@ def prepare_study(cohort: Cohort, settings: Settings, workers: Workers = ONE) ->
 def study_key(settings: Settings) -> Hashable:
     s = settings
     return s.options, s.confirmed, s.seed, s.linear_covariates, s.adjust_code_count, s.log_outcome
-
-
-def read_pattern(
-    problem: Problem, fit: Fit, reading: Reading, progress: Progress = silent, ground: Ground | None = None
-) -> Pattern:
-    pattern = problem.read(fit, threshold=reading != "exact")
-    return tidy(pattern, problem.cohort, progress, ground) if reading == "tidy" else pattern
-
-
-def _with_columns_of(part: Cohort, cohort: Cohort) -> Cohort:
-    """A part that was sampled afresh may have more codes, which the whole gets as empty columns."""
-    x = sparse.csr_array((cohort.x.data, cohort.x.indices, cohort.x.indptr), (cohort.n, len(part.codes)))
-    return replace(cohort, x=x, codes=part.codes, hierarchy=part.hierarchy)

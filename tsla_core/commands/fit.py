@@ -3,6 +3,7 @@
 from argparse import Namespace
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 from tsla_core.analysis.findings.table import read_pattern_table
 from tsla_core.analysis.settings import Settings
@@ -70,7 +71,8 @@ def _settings(args: Namespace, saved: Settings) -> Settings:
         saved = replace(saved, auto=False, factors=None, pattern=())
     if is_own or has_lambda or args.noise_ratio is not None:
         saved = replace(saved, lam=None, noise_ratio=None)
-    flags = given(args, Settings) | {"options": replace(saved.options, **given(args, ModelOptions))}
+    flags: dict[str, Any] = given(args, Settings)
+    flags |= {"options": replace(saved.options, **given(args, ModelOptions))}
     if args.noise_ratio is not None and saved.factors:
         flags |= {"auto": True, "factors": None}
     if args.pattern_file is not None:

@@ -36,6 +36,12 @@ class Rows:
         moments.sums(*self.unsigned, np.ascontiguousarray(values), out)
         return out
 
+    def sums_where(self, rows: Ints, columns: Ints, width: int, values: Floats) -> Floats:
+        """`sums` of a rows × width matrix that has a row's value at these places, and is 0 elsewhere."""
+        out = np.zeros((self.width, width))
+        moments.sparse_sums(*self.unsigned, rows, columns, values, out)
+        return out
+
 
 class Regressors:
     """The design [z, x]. Coefficients stand in that order."""

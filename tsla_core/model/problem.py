@@ -117,12 +117,7 @@ def lambda_grid(largest: float, count: int = 30, lowest_ratio: float = 0.02) -> 
 def prepare(cohort: Cohort, options: ModelOptions | None = None) -> Problem:
     """Screen the codes, grow and expand the tree. The outcome plays no part in these."""
     options = options or ModelOptions()
-    if np.ptp(cohort.y) == 0 and not (
-        cohort.y[0] and (cohort.time is not None or cohort.exposure is not None)
-    ):
-        raise InputError(
-            f"All {cohort.n:,} patients have the same '{cohort.outcome}', so nothing can be fitted."
-        )
+    check_outcome(cohort)
     tree, indicators = grow_tree(cohort, screen(cohort, options))
     design = expand(tree, indicators)
     subtrees = Subtrees(design.parent, design.native[~tree.is_leaf], indicators[:, ~tree.is_leaf])
@@ -136,6 +131,15 @@ def prepare(cohort: Cohort, options: ModelOptions | None = None) -> Problem:
     solver = solver_for(x, cohort, options, subtrees)
     warnings = _warnings(cohort, tree, design, solver)
     return Problem(cohort, options, tree, design, solver, np.sqrt(squares / cohort.n), warnings)
+
+
+def check_outcome(cohort: Cohort) -> None:
+    if np.ptp(cohort.y) == 0 and not (
+        cohort.y[0] and (cohort.time is not None or cohort.exposure is not None)
+    ):
+        raise InputError(
+            f"All {cohort.n:,} patients have the same '{cohort.outcome}', so nothing can be fitted."
+        )
 
 
 def screen(cohort: Cohort, options: ModelOptions) -> Bools:

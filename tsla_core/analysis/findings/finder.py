@@ -86,7 +86,7 @@ class Finder:
         for _ in range(4):  # a nested node with no effect of its own is no factor, so its place is filled
             found, level = self._capped(alpha, wanted, progress)
             weakest = (found.statistics / prices.price[found.start.heads]).min(initial=np.inf)
-            level = min(found.next_best * level, weakest)
+            level = max(min(found.next_best * level, weakest), 1e-6)
             floor = np.minimum(prices.price * level, _ONE_TEST)
             trial = self._shown(found, prices, level, floor, progress)
             if len(trial[1]) > count:

@@ -169,7 +169,7 @@ class Round:
                 yield float(changes[choice]), self._replacement(at, head[other == at])
             else:
                 yield float(changes[choice]), Move((), (at,)) if kind else Move((at,), ())
-        if room <= 0 and (exchange := add.min() + drop.min()) < enough:
+        if room <= 0 and (exchange := add.min(initial=np.inf) + drop.min(initial=np.inf)) < enough:
             yield float(exchange), Move((int(drop.argmin()),), (int(add.argmin()),))
         yield from self._splits(head, other, plain - price, room, enough)
 

@@ -1,7 +1,6 @@
 """The noise level: the price in deviance that a factor must pay, so that 95% of null cohorts show none."""
 
 from dataclasses import dataclass
-from functools import partial
 
 import numpy as np
 from scipy.special import logit
@@ -10,8 +9,7 @@ from tsla_core.analysis.findings.ground import Ground, best_apart
 from tsla_core.analysis.findings.null import Draws
 from tsla_core.analysis.inference.dependence import design_effects
 from tsla_core.analysis.parallel import Workers
-from tsla_core.arrays import Bools, Floats
-from tsla_core.families.design import Rows
+from tsla_core.arrays import Floats
 from tsla_core.model.tree import Tree
 from tsla_core.progress import Progress
 
@@ -34,27 +32,15 @@ class Prices:
 
 class NoiseLevel:
     def __init__(self, ground: Ground, seed: int, workers: Workers, progress: Progress) -> None:
-        cohort, null, self._tree = ground.cohort, ground.null, ground.tree
-        likelihood, local = null.likelihood, null.local
-        weighted = likelihood.weight[:, None] * np.column_stack([local.expected, local.variance])
-        expected, variance = ground.nodes.sums(weighted).T
-        given_covariates = null.variances(ground.nodes)
-        is_possible = (
-            ground.is_possible & (given_covariates > 1e-7 * variance) & (variance > 1e-12 * variance.max())
-        )
-        effects = design_effects(cohort, likelihood, local, ground.nodes, null.z)
-        totals = np.array(
-            [ground.size, expected, variance, variance / np.where(is_possible, given_covariates, 1)]
-        )
-        draws = Draws(cohort, null, seed)
-        task = partial(_statistics, draws, ground.nodes, is_possible, totals[:, is_possible, None])
-        self._statistics = np.hstack(draws.each(task, N_DRAWS, workers, progress))  # possible nodes × draws
-        self._is_possible, self._unit = is_possible, effects[is_possible]
-        sizes = ground.tree.n_patients[is_possible] / np.maximum(self._unit, 1)
-        self._unit = self._unit * _class_scales(
-            self._statistics / self._unit[:, None].astype(np.float32), sizes
-        )
-        self._least = _ONE_TEST * effects[is_possible]
+        null, self._tree = ground.null, ground.tree
+        scan = _Scan(ground, Draws(ground.cohort, null, seed))
+        self._is_possible = scan.is_possible
+        self._statistics = np.hstack(scan.draws.each(scan, N_DRAWS, workers, progress))  # nodes × draws
+        effects = design_effects(ground.cohort, null.likelihood, null.local, ground.nodes, null.z)
+        effects = effects[scan.is_possible]
+        sizes = ground.tree.n_patients[scan.is_possible] / np.maximum(effects, 1)
+        self._unit = effects * _class_scales(self._statistics / effects[:, None].astype(np.float32), sizes)
+        self._least = _ONE_TEST * effects
 
     def prices(self, alpha: float) -> Prices:
         unit = self._unit * _tilt(self._tree, alpha)[self._is_possible]
@@ -72,18 +58,31 @@ class NoiseLevel:
         return float(best_apart(self._tree, gain)[1][0].mean())
 
 
-def _statistics(
-    draws: Draws, nodes: Rows, is_possible: Bools, totals: Floats, batch: int, count: int
-) -> Floats:
-    """Nodes × draws: the likelihood-ratio statistic of each node as the only factor."""
-    null, (size, expected, variance, widening) = draws.null, totals
-    y, drawn = draws.outcomes(batch, count)
-    score = nodes.sums(null.refitted(draws.residuals(y, drawn)))[is_possible].astype(float)
-    if drawn is not None:
-        expected = nodes.sums(drawn * null.likelihood.weight.astype(np.float32)[:, None])[is_possible].astype(
-            float
+class _Scan:
+    """The likelihood-ratio statistic of each possible node as the only factor, in a batch of draws."""
+
+    def __init__(self, ground: Ground, draws: Draws) -> None:
+        self.draws, self._nodes, null = draws, ground.nodes, ground.null
+        weighted = null.likelihood.weight[:, None] * np.column_stack(
+            [null.local.expected, null.local.variance]
         )
-    return (null.likelihood.statistic(size, expected, variance, score) * widening).astype(np.float32)
+        self._expected, variance = ground.nodes.sums(weighted).T
+        adjusted, self._cross = null.variances(ground.nodes)
+        self.is_possible = (
+            ground.is_possible & (adjusted > 1e-7 * variance) & (variance > 1e-12 * variance.max())
+        )
+        self._totals = np.array([ground.size, self._expected, variance, adjusted])[:, self.is_possible, None]
+
+    def __call__(self, batch: int, count: int) -> Floats:
+        likelihood, (size, expected, variance, adjusted) = self.draws.null.likelihood, self._totals
+        y, drawn = self.draws.outcomes(batch, count)
+        score = self.draws.scores(y, drawn, self._nodes, self._expected, self._cross)[self.is_possible]
+        if drawn is not None:
+            weighted = drawn * likelihood.weight.astype(np.float32)[:, None]
+            expected = self._nodes.sums(weighted)[self.is_possible].astype(float)
+        return (likelihood.statistic(size, expected, variance, score) * variance / adjusted).astype(
+            np.float32
+        )
 
 
 def _class_scales(statistics: Floats, sizes: Floats) -> Floats:

@@ -4,6 +4,8 @@ from collections.abc import Callable
 from typing import TypeVar
 
 import numpy as np
+from joblib import effective_n_jobs
+from scipy import sparse
 from scipy.special import ndtr
 
 from tsla_core.analysis.inference.adjustment import Adjustment
@@ -20,7 +22,8 @@ T = TypeVar("T")
 
 _PILOT = 8  # draws that set the correlations
 _TRIALS = np.array([0, 0.03, 0.1, 0.25, 0.4, 0.55, 0.7, 0.85, 0.95, 1])
-_MANY_ROWS = 1_000_000  # beyond these, fewer draws are held at once
+_ROWS_AT_ONCE = 20_000_000
+_MANY_ROWS = 300_000  # beyond these, fewer draws are held at once
 
 
 class Null:
@@ -46,25 +49,27 @@ class Null:
             centred = self.z - ((summing(sets, curvature) @ self.z) / self._set_total[:, None])[sets]
         values, vectors = np.linalg.eigh((centred.T * curvature) @ centred)
         used = values > 1e-10 * values.max(initial=0)
-        self._basis = centred @ (vectors[:, used] / np.sqrt(values[used]))  # orthonormal under the curvature
+        self.basis = centred @ (vectors[:, used] / np.sqrt(values[used]))  # orthonormal under the curvature
 
     def refitted(self, residual: Floats) -> Floats:
         """Rows × draws of residuals, as they are after one Newton step in the covariates. In place."""
-        basis, curvature = self._basis.astype(residual.dtype), self.curvature.astype(residual.dtype)[:, None]
+        basis, curvature = self.basis.astype(residual.dtype), self.curvature.astype(residual.dtype)[:, None]
         if (sets := self.likelihood.sets) is not None:
-            means = (summing(sets, np.ones(len(sets))).tocsr() @ residual) / self._set_total[:, None]
-            residual -= curvature * means.astype(residual.dtype)[sets]
+            totals = summing(sets, np.ones(len(sets), residual.dtype)).tocsr() @ residual
+            residual -= (self.curvature / self._set_total[sets]).astype(residual.dtype)[:, None] * totals[
+                sets
+            ]
         residual -= (basis * curvature) @ (basis.T @ residual)
         return residual
 
-    def variances(self, x: Rows) -> Floats:
-        """Of each column's score, given the covariates."""
-        totals = x.sums(np.column_stack([self.curvature, self._basis * self.curvature[:, None]]))
+    def variances(self, x: Rows) -> tuple[Floats, Floats]:
+        """Of each column's score, given the covariates; and its covariances with the scores of `basis`."""
+        totals = x.sums(np.column_stack([self.curvature, self.basis * self.curvature[:, None]]))
         variance = totals[:, 0] - (totals[:, 1:] ** 2).sum(axis=1)
         if (sets := self.likelihood.sets) is not None:
             by_set = summing(sets, self.curvature / np.sqrt(self._set_total)[sets]).tocsr() @ x.matrix()
             variance -= (by_set * by_set).sum(axis=0)
-        return variance
+        return variance, totals[:, 1:]
 
 
 class Draws:
@@ -105,12 +110,28 @@ class Draws:
         residual *= (null.likelihood.weight * null.local.scale * self._stretch).astype(np.float32)[:, None]
         return residual
 
+    def scores(self, y: Floats, expected: Floats | None, x: Rows, totals: Floats, cross: Floats) -> Floats:
+        """Columns × draws, with the covariates fitted again. `totals` is each column's expected outcomes,
+        and `cross` is from `Null.variances`."""
+        null = self.null
+        if y.dtype != bool:
+            return x.sums(null.refitted(self.residuals(y, expected))).astype(float)
+        # Scores are linear in the outcome, so only the cases need to be visited.
+        weight, (rows, draws) = null.likelihood.weight, np.divmod(np.flatnonzero(y), y.shape[1])
+        cases = sparse.coo_array((weight[rows], (draws, rows)), shape=y.shape[::-1])
+        along = (cases @ null.basis - (weight * null.local.expected) @ null.basis).T
+        return self._stretch * (
+            x.sums_where(rows, draws, y.shape[1], weight) - totals[:, None] - cross @ along
+        )
+
     def each(
         self, task: Callable[[int, int], T], count: int, workers: Workers, progress: Progress
     ) -> list[T]:
         """`task(batch, size)` for batches that make up `count` draws. No batch depends on the workers."""
         size = 40 if self._n <= _MANY_ROWS else 8
         batches = [(batch, size) for batch in range(1, 1 + count // size)]
+        if workers.scheduler is None and self._n > _MANY_ROWS:  # each core holds a batch
+            workers = Workers(min(effective_n_jobs(workers.jobs), max(1, _ROWS_AT_ONCE // self._n)))
         return run_all(task, batches, workers, progress, "Finding the noise level")
 
     def _pilot(self) -> Floats:

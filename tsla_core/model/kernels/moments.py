@@ -44,3 +44,12 @@ def pick(indptr: Ints, indices: Ints, place: Ints, last_row: Ints, starts: Ints,
             count += np.uint64(last_row[k] != i)
             last_row[k] = i
         starts[i + 1] = count
+
+
+@kernel
+def sparse_sums(indptr: Ints, indices: Ints, rows: Ints, columns: Ints, values: Floats, out: Floats) -> None:
+    """Adds xᵀ V to `out` (p × k), where V (n × k) has values[i] at each (i, column) listed, and else 0."""
+    for place in range(len(rows)):
+        i, s = np.uint64(rows[place]), np.uint64(columns[place])
+        for entry in range(indptr[i], indptr[i + np.uint64(1)]):
+            out[indices[entry], s] += values[i]
