@@ -227,3 +227,8 @@ def test_masked_figures_give_no_small_count_by_subtraction(n):
     counts = np.concatenate([seen, tenths["n"] - seen, *steps, flagged]).round()
     assert seen.sum() == pytest.approx(cases) and not ((counts > 0) & (counts < 11)).any()
     assert (len(found.table) == len(exact.table)) == (n == N) and len(curve) > n / 100
+
+
+def test_three_hospitals_are_held_out_in_turn():
+    found = validate(made(cluster=np.arange(N) % 3), AUTO, (), ONE)
+    assert found.scheme.startswith("3-fold") and found.n_patients == N and "rough" in found.notes[0]

@@ -51,9 +51,11 @@ def validate(
     tsla = [learners.tsla(settings.options)]
     known = {TUNED if as_shown else TSLA: tsla} | learners.rivals(settings.options)
     tuned = {name: variants for name, variants in known.items() if name in (TSLA, *rivals)}
-    is_single = bool(tuned) and cohort.n >= LARGE
+    n_folds = _parts(cohort, N_FOLDS)
+    is_single = bool(tuned) and cohort.n >= LARGE and n_folds == N_FOLDS
     progress(0.0, "Making the folds")
-    folds = split(replace(cohort, ids=None), N_FOLDS, settings.seed)[: 1 if is_single else None]
+
+    folds = split(replace(cohort, ids=None), n_folds, settings.seed)[: 1 if is_single else None]
     tests = [as_analysed(test, settings) for _, test in folds]
     middle = 0.9 * as_shown / (1 + 2 * len(tuned))
 
@@ -71,13 +73,18 @@ def validate(
     if COVARIATES not in rivals:
         del predictions[COVARIATES]
 
-    scheme = _scheme(settings, as_shown, is_single, bool(tuned))
+    scheme = _scheme(settings, as_shown, len(folds), bool(tuned))
     validation = evaluate(tests, predictions, scheme, settings.seed, stage(progress, 0.9, 1))
     validation = replace(validation, settings=chosen, notes=(*_notes(settings, as_shown), *validation.notes))
     if not as_shown:
         return validation
     n_factors = float(np.mean([count for count, _ in own]))
     return replace(validation, by_factors=_by_factors(tests, by_count), shown=settings, n_factors=n_factors)
+
+
+def _parts(cohort: Cohort, wanted: int) -> int:
+    """Where there are only a few clusters, such as hospitals, each is held out in turn."""
+    return wanted if cohort.cluster is None else int(np.clip(len(np.unique(cohort.cluster)), 2, wanted))
 
 
 def _repeat(
@@ -95,7 +102,7 @@ def _in_fold(job: Callable[..., list[shown.Counted]], *arguments: Any) -> list[s
     try:
         return job(*arguments)
     except InputError as error:
-        raise InputError(f"The analysis cannot be repeated in four fifths of the patients. {error}") from None
+        raise InputError(f"The analysis cannot be repeated in a fold's training patients. {error}") from None
 
 
 def _tune(
@@ -111,7 +118,9 @@ def _tune(
     chosen: dict[str, list[str]] = {name: [] for name in models}
     steps = len(folds) * len(models)
     for k, fold in enumerate(folds):
-        inner = split(fold[0], 4, settings.seed)[:1] if is_single else split(fold[0], N_FOLDS, settings.seed)
+        inner = split(fold[0], _parts(fold[0], N_FOLDS - is_single), settings.seed)[
+            : 1 if is_single else None
+        ]
         adjusted = _adjusting(fold[0], settings)
         train, test = map(adjusted, fold)
         inner = [(adjusted(fitting), adjusted(tuning)) for fitting, tuning in inner]
@@ -155,18 +164,19 @@ def _by_factors(tests: Sequence[Cohort], by_count: dict[str, list[list[shown.Cou
     return pd.DataFrame(rows, columns=["model", "most_factors", "factors", "measure", "value"])
 
 
-def _scheme(settings: Settings, as_shown: bool, is_single: bool, tunes: bool) -> str:
+def _scheme(settings: Settings, as_shown: bool, n_folds: int, tunes: bool) -> str:
+    is_single = n_folds == 1
     if not as_shown:
         return (
             "one split: 60% of the patients to fit, 20% to tune, and, after a refit on both, 20% to test"
             if is_single
-            else "5-fold cross-validation, with tuning by a further one inside each training set"
+            else f"{n_folds}-fold cross-validation, with tuning by a further one inside each training set"
         )
     repeated = "the factors refitted" if settings.pattern else "the whole analysis repeated"
     design = (
         f"one split, with {repeated} in 80% of the patients and tested in the others"
         if is_single
-        else f"5-fold cross-validation, with {repeated} in each training set"
+        else f"{n_folds}-fold cross-validation, with {repeated} in each training set"
     )
     return design + "; the rivals were tuned without the test patients" * tunes
 
