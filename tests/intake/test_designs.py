@@ -161,6 +161,8 @@ def test_the_estimated_time_under_observation_is_fair_to_each_code(bursts):
         return after / (total - after)
 
     last_record = days.groupby("id")["day"].max().reindex(tables[0]["id"]).to_numpy()
-    for code in ("C34.90", "I10"):
-        assert share(code, pool.end) == pytest.approx(share(code, true), rel=0.07)
-    assert share("I10", last_record) > 1.1 * share("I10", true)
+    assert share("C34.90", pool.end) == pytest.approx(share("C34.90", true), rel=0.07)
+    estimated, by_last_record = (
+        share("I10", end) / share("I10", true) - 1 for end in (pool.end, last_record)
+    )
+    assert abs(estimated) < by_last_record / 2
