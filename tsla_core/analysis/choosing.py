@@ -6,7 +6,8 @@ from scipy import sparse
 
 from tsla_core.analysis.findings import penalised
 from tsla_core.analysis.findings.edits import apply_edits
-from tsla_core.analysis.findings.finder import Finder, Findings
+from tsla_core.analysis.findings.evidence import Findings
+from tsla_core.analysis.findings.finder import Finder
 from tsla_core.analysis.findings.ground import Ground
 from tsla_core.analysis.findings.noise import NoiseLevel
 from tsla_core.analysis.findings.table import outline_from

@@ -48,14 +48,19 @@ class Finding:
     """What the search of the whole tree says of one factor."""
 
     strength: float  # 1 at the noise level; the factor stays up to a `Noise.ratio` of √strength
-    p_adjusted: float  # the share of null cohorts with a stronger factor; never below 1 / (n_draws + 1)
+    p_adjusted: float  # the share of null cohorts with a stronger effect; never below 1 / (n_draws + 1)
     low: float | None  # the 95% interval that allows for the selection, on the scale of `Estimate`
     high: float | None
 
     @property
     def by_chance(self) -> bool:
-        """Could chance explain it?"""
+        """Could chance explain it, or at least that it differs from the factor around it?"""
         return self.strength < 1
+
+    @property
+    def is_like_its_branch(self) -> bool:
+        """Its effect is clear, but chance could explain that it differs from the factor around it."""
+        return self.by_chance and self.p_adjusted <= 0.05
 
 
 @dataclass(frozen=True)

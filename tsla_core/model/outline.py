@@ -31,7 +31,12 @@ def nearest(tree: Tree, nodes: Iterable[int]) -> Ints:
 
 
 def outline_of(pattern: Pattern) -> Outline:
-    top, joined, names, edited = np.full(len(pattern.tree), -1), {}, {}, set[int]()
+    top, joined, names, edited = (
+        np.full(len(pattern.tree), -1),
+        dict[int, int](),
+        dict[int, str](),
+        set[int](),
+    )
     for number, feature in enumerate(pattern.features):
         leaves, parts = list(feature.leaves), feature.parts or (feature.head,)
         top[leaves] = nearest(pattern.tree, parts)[leaves] if feature.parts else feature.head

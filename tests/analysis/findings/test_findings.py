@@ -78,7 +78,7 @@ def test_a_smaller_lambda_gives_more_factors_and_says_how_many_are_chance(admiss
         and low.cautions == (BELOW_NOISE,)
         and mark.noise.by_chance < 0.15 < low.noise.by_chance
     )
-    assert all(one.by_chance == (one.p_adjusted > 0.05) for one in low.findings.values())
+    assert all((one.p_adjusted > 0.05) <= one.by_chance for one in low.findings.values())
     assert any(one.by_chance for one in low.findings.values())
     assert min(one.strength for one in high.findings.values()) >= 4
 
@@ -185,3 +185,11 @@ def test_the_released_default_warns_that_it_is_below_the_noise_level(demo):
     assert BELOW_NOISE in str(Run(demo))
     assert result_of(demo.cohort, Settings()).cautions == (BELOW_NOISE,)
     assert not result_of(demo.cohort, Settings(noise_ratio=1)).cautions
+
+
+def test_a_needless_split_keeps_the_p_value_of_its_effect_and_is_marked():
+    result = result_of(nested(1.2), Settings(factors=2, alpha=0.4))
+    inner = result.findings[result.pattern.features[1].head]
+    assert (
+        names(result)[0].startswith("A, other than") and inner.p_adjusted < 0.01 and inner.is_like_its_branch
+    )

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from tsla_core.analysis.findings.finder import Findings
+from tsla_core.analysis.findings.evidence import Findings
 from tsla_core.analysis.findings.null import Null
 from tsla_core.analysis.inference.adjustment import CODE_COUNT, adjustment_of, with_code_count
 from tsla_core.analysis.inference.factor_fit import NoRefit, fit_factors

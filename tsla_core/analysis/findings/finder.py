@@ -1,15 +1,13 @@
 """The findings of one cohort, at any position of the sliders or any number of factors."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
+from tsla_core.analysis.findings.evidence import Apart, Evidence, Findings, weakest
 from tsla_core.analysis.findings.ground import Ground, Model, Start
 from tsla_core.analysis.findings.moves import Rules
 from tsla_core.analysis.findings.noise import N_DRAWS, NoiseLevel, Prices
 from tsla_core.analysis.findings.search import Found, search
-from tsla_core.analysis.inference.selective import truncated_intervals
-from tsla_core.analysis.result import Finding, Noise, Refit
+from tsla_core.analysis.result import Noise
 from tsla_core.arrays import Bools, Floats, Ints
 from tsla_core.memo import Memo
 from tsla_core.model.outline import Outline, nearest, pattern_of
@@ -19,51 +17,6 @@ from tsla_core.progress import Progress, stage
 _EVEN = 0.5  # the α without a tilt
 _LOWEST_RUNG = -12
 _ONE_TEST = 3.84
-
-
-@dataclass(frozen=True)
-class Evidence:
-    """Why a factor is shown."""
-
-    strength: float  # the lesser of its two statistics, over its price at the noise level
-    p_adjusted: float
-    needed: float  # the share of its effect with which it would still be shown
-    apart: (
-        tuple[float, float] | None
-    )  # the effects, less its own, at which it would merge with the factor around it
-
-
-@dataclass(frozen=True, eq=False)
-class Findings:
-    pattern: Pattern
-    evidence: dict[int, Evidence]  # by head
-    noise: Noise
-    covariates: Floats  # their coefficients beside these factors, where the refit can start
-
-    def judged(self, pattern: Pattern, refit: Refit) -> dict[int, Finding]:
-        """For the features of `pattern`, which may be edited, that are still as they were found."""
-        heads = [f.head for f in pattern.features if f.head in self.evidence and not f.edited]
-        estimated = [] if refit.confirmed else [head for head in heads if head in refit.features]
-        value, error, gaps = (
-            np.empty(len(estimated)),
-            np.empty(len(estimated)),
-            np.empty((len(estimated), 2, 2)),
-        )
-        for j, head in enumerate(estimated):
-            estimate, evidence = refit.features[head], self.evidence[head]
-            value[j], error[j] = estimate.value, (estimate.high - estimate.value) / 1.959964
-            gaps[j] = np.array([-1, 1]) * abs(estimate.value) * evidence.needed
-            if evidence.apart:
-                gaps[j, 1] = estimate.value + np.array(evidence.apart)
-        limits = dict(
-            zip(estimated, np.transpose(truncated_intervals(value, error, gaps)).tolist(), strict=True)
-        )
-        return {
-            head: Finding(
-                self.evidence[head].strength, self.evidence[head].p_adjusted, *limits.get(head, (None, None))
-            )
-            for head in heads
-        }
 
 
 class Finder:
@@ -85,8 +38,8 @@ class Finder:
         prices, wanted = self._prices(alpha), min(count, self.ground.most)
         for _ in range(4):  # a nested node with no effect of its own is no factor, so its place is filled
             found, level = self._capped(alpha, wanted, progress)
-            weakest = (found.statistics / prices.price[found.start.heads]).min(initial=np.inf)
-            level = max(min(found.next_best * level, weakest), 1e-6)
+            least = (found.statistics / prices.price[found.start.heads]).min(initial=np.inf)
+            level = max(min(found.next_best * level, least), 1e-6)
             floor = np.minimum(prices.price * level, _ONE_TEST)
             trial = self._shown(found, prices, level, floor, progress)
             if len(trial[1]) > count:
@@ -95,8 +48,7 @@ class Finder:
             if len(evidence) == count or len(found.start.heads) < wanted:
                 break
             wanted += count - len(evidence)
-        weakest = min((one.strength for one in evidence.values()), default=1.0)
-        return Findings(pattern, evidence, self._level(prices, float(np.sqrt(weakest))), covariates)
+        return Findings(pattern, evidence, self._level(prices, float(np.sqrt(weakest(evidence)))), covariates)
 
     def _prices(self, alpha: float) -> Prices:
         return self._memo.get(("prices", alpha), lambda: self._noise.prices(alpha))
@@ -159,10 +111,13 @@ class Finder:
             if enclosing[head] >= 0:
                 difference = max(saved[head], price * (1 + 1e-6))
                 reach = abs(added[head]) * np.sqrt(price / difference)
-                apart, statistic = (-added[head] - reach, -added[head] + reach), min(statistic, difference)
+                gap = -added[head] - reach, -added[head] + reach
+                apart = Apart(int(lowest[enclosing[head]]), float(difference / prices.price[head]), gap)
             strength = float(statistic / prices.price[head])
-            evidence[lowest[head]] = Evidence(strength, prices.p_adjusted(strength), float(needed), apart)
-            effect[lowest[head]] = value
+            evidence[int(lowest[head])] = Evidence(
+                strength, prices.p_adjusted(strength), float(needed), apart
+            )
+            effect[int(lowest[head])] = value
         pattern = pattern_of(tree, Outline(lowest[top]), ground.cohort).with_effects(effect)
         return pattern, evidence, model.fitted.coefficients[: ground.q]
 

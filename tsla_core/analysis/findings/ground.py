@@ -106,13 +106,11 @@ class Ground:
             is_rare = np.bincount(heads[::16], minlength=rows.width) < _MANY / 16 / 20
             taken = np.flatnonzero(is_rare[heads] | (patients & 7 == 0))
             patients, heads = patients[taken], heads[taken]
-        true = np.bincount(heads, self.likelihood.loss_of_shift(local, patients, -effects[heads]), rows.width)
-        curvature = np.bincount(
-            heads, self.likelihood.weight[patients] * local.variance[patients], rows.width
-        )
+        lost = np.bincount(heads, self.likelihood.loss_of_shift(local, patients, -effects[heads]), rows.width)
+        bent = np.bincount(heads, self.likelihood.weight[patients] * local.variance[patients], rows.width)
         true, curvature = (
-            true + log_prior(effects) - effects * prior_slope(effects),
-            curvature + prior_curvature(effects),
+            lost + log_prior(effects) - effects * prior_slope(effects),
+            bent + prior_curvature(effects),
         )
         return np.where(np.abs(effects) > 1e-3, 2 * true / np.maximum(effects**2 * curvature, 1e-300), 1)
 

@@ -99,7 +99,7 @@ class Round:
 
     def play(self, limit: int | None = None, progress: Progress = silent) -> list[Move]:
         """Make the moves that seem to pay, the best first. Weak ones wait until the strong are refitted."""
-        made, enough = [], -_LEAST_GAIN
+        made, enough = list[Move](), -_LEAST_GAIN
         while len(made) != limit:
             progress(0, "")
             for promise, move in self._proposals(enough):
@@ -179,7 +179,7 @@ class Round:
             return Move(tuple(heads.tolist()), (at,))
         places = np.append(heads, at)
         block, b = self.matrix[np.ix_(places, places)], self.b[places]
-        leaving, is_left, last = [], np.ones(len(heads), bool), len(heads)
+        leaving, is_left, last = list[int](), np.ones(len(heads), bool), len(heads)
         while is_left.any():
             column = block[last] / block[last, last]
             b, block = b - column * b[last], block - np.outer(column, block[last])
