@@ -46,6 +46,7 @@ def codes(*cells, **options):
         ("E11.9^Diabetes^I10", "E11.9"),
         ("G63.2*E11.4", "G63.2 E11.4"),
         ("R53+0", "R53"),
+        ("<b>I10</b>&nbsp;Hypertension<br>E11.9", "I10 E11.9"),
         *[
             (f"{prefix}E11.9", "E11.9")
             for prefix in (
@@ -91,6 +92,8 @@ def test_no_official_description_adds_a_code_or_a_mark(key):
         ("I21.9 ruled out", "ruled out"),
         ("I21.9 Myocardial infarction (ruled out)", "ruled out"),
         ("no I21.9", "ruled out"),
+        ("No infarct (I21.9)", "ruled out"),
+        ("I21.9 infarct not confirmed", "suspected"),
         ("Ausschluss I21.9", "ruled out"),
         ("I21.9?", "suspected"),
         ("?I21.9", "suspected"),
@@ -125,7 +128,9 @@ def test_only_confirmed_german_codes_count(form, dot):
     assert read(*cells).system == "icd10"
 
 
-@pytest.mark.parametrize("cell", ["I21.9A", "I219A", "I21.9 N", "I21.9-Q", "I21.9P"])
+@pytest.mark.parametrize(
+    "cell", ["I21.9A", "I219A", "I21.9 N", "I21.9-Q", "I21.9/A", "I21.9 (old)", "I21.9P"]
+)
 def test_a_letter_that_is_not_understood_is_asked_about_and_never_stripped(cell):
     with pytest.raises(NeedsChoice, match="Acute myocardial infarction") as question:
         read(cell, "F00.1")
@@ -214,3 +219,8 @@ def test_the_users_word_overrules_a_likeness_with_a_warning():
 
 def test_a_procedure_among_dotted_diagnoses_is_not_taken_for_an_infection():
     assert codes("401.9", "038.9", "45.13", "250.00", "486") == ["401.9", "038.9", "", "250.00", "486"]
+
+
+def test_a_code_after_a_description_is_read_or_reported():
+    assert codes("4019 HTN 25000 DM", "486") == ["401.9 250.00", "486"]
+    assert read("I10 HT, E1l.9 diabetes").changes == {("E1L.9", "", reading.IN_PROSE): 1}

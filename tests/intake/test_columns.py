@@ -164,7 +164,7 @@ def test_each_code_column_may_have_its_own_certainty():
     assert codes_by_row(load(table, keep_rows=("V",)).cohort) == [{"I10"}, {"I21.9", "E11.9"}]
 
 
-@pytest.mark.parametrize("types", [("D", "P"), ("1", "2")])
+@pytest.mark.parametrize("types", [("D", "P"), ("1", "2"), ("Diagnose", "Eingriff")])
 def test_rows_of_an_unknown_type_that_hold_procedures_are_asked_about(types):
     table = pd.DataFrame({"died": [0, 1] * 8 + [0], "code": NINES + PROCEDURES})
     table["type"] = [types[0]] * len(NINES) + [types[1]] * len(PROCEDURES)

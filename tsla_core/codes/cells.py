@@ -1,5 +1,6 @@
 """From what stands in a cell to its would-be codes, apart from descriptions and with their marks."""
 
+import html
 import re
 from typing import NamedTuple
 
@@ -22,7 +23,7 @@ _PHRASES = {
     IN_FAMILY: r"FAMILY (?:HISTORY|HX)(?: OF)?|FHX",
     RULED_OUT: r"RULED[- ]OUT|EXCLUDED|REFUTED|AUSGESCHLOSSEN|AUSSCHLUSS|AUSSCHL\.?|NO EVIDENCE OF",
     SUSPECTED: r"RULE[- ]OUT|R/O|SUSPECT(?:ED)?|SUSP\.?|SUSPICION OF|POSSIBLE|PROBABLE|QUERY|V\. ?A\.|"
-    r"VERDACHT(?: AUF)?",
+    r"VERDACHT(?: AUF)?|UNLIKELY|UNCONFIRMED|NOT CONFIRMED",
     PAST: r"H/O|HX(?: OF)?|HISTORY OF|S/P|STATUS POST|Z\. ?N\.|ZUSTAND NACH",
 }
 _ADDRESSES = {
@@ -48,13 +49,17 @@ _PIECES = re.compile(
     r"|(?:DUE TO|SECONDARY TO|AS WELL AS)(?= ))"
     r"|(?P<word>[^\s,/&#+†‡*:=()\[\]{}?\"`‘’“”]+)"
 )
-_PADDING = re.compile(r"^'+|[-!._~']+$")
+_PADDING = re.compile(r"^'+|^-(?=[A-Z]$)|[-!._~']+$")
 _EXTENSION = re.compile(r"\b([A-Z]\d\d(?:\.?\d)?)\.?(?:\+\d\d?|(?<=\d)(\d\d)X\d{3})\b")  # France's, China's
 _DECIMAL_COMMA = re.compile(r"(?<![\w.])([A-Z]\d{2,3}|\d{1,5}),(\d{1,2})(?![\w.])")
 _THOUSANDS = re.compile(r"(?<=[ (-])(\d),(\d{3})\b")
 _INNER_SPACE = re.compile(r"(^|[,/] ?)([A-Z]\d[\dA-Z]|E?\d{3}) ?\.? (\d{1,2})(?=$|[,/])")
 _GLUED = re.compile(r"\b([A-Z]\d\d(?:\.?\d+)?|\d{3}(?:\.?\d+)?)[-_](?=[^\W\d_]{3})")
 _CERTAINTY = re.compile(r"[GVAZ][LRB]?|[LRB][GVAZ]")
+# Alone after a code, these are hardly its description.
+_REMARK = re.compile(
+    r"[A-Z]|NEG|NEGATIVE|RO|DD|PROVISIONAL|DIFFERENTIAL|PREVENTION|PROPHYLAXIS|SCREENING|OLD|RESOLVED|POST|PAST"
+)
 _UNIT = re.compile(r"G|GRAMS?|MG|KG|ML|MM|CM|MMHG|WEEKS?|DAYS?|%|OR|TO")
 _REFERRING = re.compile(r"IN|TO|OF|AS|AT|UNDER|SEE|THAN|EXCEPT|EXCL\.?|NOT|CATEGORY|CATEGORIES")
 # Vertebrae, trisomies, vitamins, germs and markers.
@@ -64,7 +69,7 @@ _LOOKALIKE = re.compile(r"T1[0-38]|T21|B1[29]|B27|C19|P16|P53|O157|O104|[A-Z]\d[
 def read_cell(cell: str) -> list[Token]:
     if _PLAIN.fullmatch(cell):
         return [Token(cell)]
-    text = tidy_text(cell)
+    text = tidy_text(_without_markup(cell))
     if NO_CODE.fullmatch(text):
         return []
     if "^" in text:  # HL7 has code^description^system, and its name for ICD-10 is I10
@@ -82,6 +87,15 @@ def read_cell(cell: str) -> list[Token]:
         if not NO_CODE.fullmatch(part := part.strip(WRAPPING)):
             reader.read(_INNER_SPACE.sub(r"\1\2.\3", part))
     return reader.tokens
+
+
+def _without_markup(cell: str) -> str:
+    if "<" not in cell and "&" not in cell and "\x1b" not in cell:
+        return cell
+    cell = re.sub(r"(?i)<br ?/?>|</(li|p|div)>", ";", cell)
+    return html.unescape(
+        re.sub(r"(?i)</?(b|i|u|em|strong|span|font|p|div|ul|li)\b[^<>]*>|\x1b\[[\d;]*m", "", cell)
+    )
 
 
 def split_cell(cell: str) -> list[str]:
@@ -123,7 +137,7 @@ class _Reader:
 
     def _follows_code(self, at: int) -> bool:
         between = self._pieces[self._code_at + 1 : at]
-        return self._last >= 0 and all(kind == "open" or text in ("-", ":") for kind, text in between)
+        return self._last >= 0 and all(kind == "open" or text in ("-", ":", "/") for kind, text in between)
 
     def _name(self, named: str, at: int) -> None:
         if self._last >= 0 and not _has_digit(self._piece(at + 1)[1]):  # "I10 (ICD-10)"
@@ -149,15 +163,19 @@ class _Reader:
         if _has_digit(word):
             if self._is_code(word, at):
                 self._add(word, at)
-            elif detection.families(word) and (word[0].isalpha() or "." in word):
+                return
+            if re.search(r"[A-Z]\d\d|[A-Z]\w\w\.\d", word) or (len(word) > 3 and detection.families(word)):
                 self.tokens.append(Token(word, in_prose=True))
-        elif word in ("NO", "NOT", "DENIES", "KEIN") and _has_digit(following[1]) and not self._in_prose:
-            self._waiting = RULED_OUT
+            self._in_prose = True
+        elif word in ("NO", "NOT", "DENIES", "KEIN") and (
+            at == 0 or (_has_digit(following[1]) and not self._in_prose)
+        ):
+            self._waiting, self._in_prose = RULED_OUT, not _has_digit(following[1])
         elif word in ("OR", "VS", "VERSUS") and self._follows_code(at) and _has_digit(following[1]):
             self._mark(SUSPECTED)
             self._waiting = SUSPECTED
         elif self._follows_code(at) and (
-            _CERTAINTY.fullmatch(word) or (len(word) == 1 and word.isalpha() and following[0] != "word")
+            _CERTAINTY.fullmatch(word) or (_REMARK.fullmatch(word) and following[0] != "word")
         ):
             self._mark(word)
         elif word in ("Y", "E") and self._follows_code(at) and _has_digit(following[1]):  # "and"
@@ -200,7 +218,8 @@ class _Reader:
         if word[0].isdigit():
             is_usual = is_first or not self.tokens[self._last].text[0].isalpha() or "." in word
             is_measure = _UNIT.fullmatch(following) or re.fullmatch(r"(19|20)\d\d|\d\d?(\.\d+)?", word)
-            if not is_usual or is_measure or not (stands_apart or "." in word):
+            is_whole = not is_first and len(word) > 3 and system("icd9cm").is_complete(word)
+            if not is_usual or is_measure or not (stands_apart or "." in word or is_whole):
                 return False
         if is_first:
             return stands_apart or len(word) > 3 or at == len(self._pieces) - 1
@@ -232,7 +251,10 @@ def _may_be_code(word: str) -> bool:
 def _describes_itself(text: str) -> bool:
     """Codes such as Z80.3 and Z03.89 have "history of" or "ruled out" in their own descriptions."""
     return any(
-        re.search(r"(?i)history|suspect|rule|status|possible|probable|evidence", system(key).describe(code))
+        re.search(
+            r"(?i)history|suspect|rule|status|possible|probable|evidence|confirm|^not? ",
+            system(key).describe(code),
+        )
         for key in ("icd10cm", "icd10", "icd9cm")
         if (code := spell(text, key))
     )

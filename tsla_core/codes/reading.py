@@ -184,8 +184,8 @@ def _ask_about_marks(marked: Iterable[tuple[Marked, Token, int]]) -> None:
     choices = {"none": "leave those entries out", ",".join(letters): "count them as the diagnosis"}
     choices |= {letter: f"count only those with {letter}" for letter in letters if 1 < len(letters) <= 5}
     raise NeedsChoice(
-        f"Codes end in a letter that is no part of them ({some(letters)}; "
-        f"{counted(sum(count for *_, count in doubts), 'time')}): {examples}. Such a letter may be a "
+        f"Codes have a mark that is no part of them ({some(letters)}; "
+        f"{counted(sum(count for *_, count in doubts), 'time')}): {examples}. Such a mark may be a "
         "national subcode, or mean that the diagnosis was ruled out, suspected or prevented.",
         "keep_marks",
         choices,

@@ -37,6 +37,9 @@ _CERTAINTY = re.compile(
 )
 _ADDITION = re.compile(r"diag|\bds\w?\b|zusatz|kennz|qual|status")
 _DIAGNOSIS = re.compile(r"(\w+ )?(diagnos\w+|diag|dx|conditions?|problems?)|confirmed|gesichert")
+_ROLE = re.compile(
+    r"(?i)diag|dx|prim|princ|main|second|other|addit|comorb|complic|cause|injur|sympt|admit|discharge|final|work"
+)
 _KINDS = {
     "procedures": r"(icd ?)?(proc\w*|pro[zs]ed\w+|px|pr|oper\w*|op|ops|surgery|interventions?|actes?|ch|hc)"
     r"( codes?)?|ccam|ncsp|nomesco|achi",
@@ -159,6 +162,7 @@ def _unexplained(
     if len(open_values) < 2 or len(marked) > 1 or marker.name == roles.version_column:
         return {}
     codes, doubts = code_cells(table, marked[0]), {}
+    has_diagnoses = any(re.fullmatch(r"(?i)diagnos[ie]s|diagnose|diag|dx", value) for value in open_values)
     for value in open_values:
         if not value or _says_diagnosis(value):
             continue
@@ -167,6 +171,8 @@ def _unexplained(
             doubts[value] = f"{evidence.other.name} codes such as {some(evidence.other.examples[:3])}"
         elif value.upper() == "P" and {other.upper() for other in open_values} <= {"D", "P", ""}:
             doubts[value] = f"which may mean 'procedure', with {evidence.described}"
+        elif has_diagnoses and evidence.share and not _ROLE.search(value):
+            doubts[value] = f"whose codes would be read as {evidence.described}"
     if len(doubts) == len(open_values):
         return {}
     if doubts and roles.keep_rows is None:
