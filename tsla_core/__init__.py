@@ -6,7 +6,7 @@ The names in `__all__` are the public interface; docs/library.md describes them.
 from importlib import import_module
 from typing import Any
 
-__version__ = "1.0.0"
+__version__ = "1.1.0"
 
 _HOMES = {
     "TSLAClassifier": "estimators",

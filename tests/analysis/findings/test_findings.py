@@ -188,7 +188,7 @@ def test_the_released_default_warns_that_it_is_below_the_noise_level(demo):
 
 
 def test_a_needless_split_keeps_the_p_value_of_its_effect_and_is_marked():
-    result = result_of(nested(1.2), Settings(factors=2, alpha=0.4))
+    result = result_of(nested(0.9), Settings(factors=2))
     inner = result.findings[result.pattern.features[1].head]
     assert (
         names(result)[0].startswith("A, other than") and inner.p_adjusted < 0.01 and inner.is_like_its_branch

@@ -6,10 +6,10 @@ The structure comes as unsigned numbers, which spares Numba a test of each index
 import numpy as np
 
 from tsla_core.arrays import Floats, Ints
-from tsla_core.model.kernels.jit import kernel
+from tsla_core.model.kernels.jit import lean_kernel
 
 
-@kernel
+@lean_kernel
 def pairs(indptr: Ints, indices: Ints, weight: Floats, out: Floats) -> None:
     """Adds to `out` (p × p) a matrix P with xᵀ diag(weight) x = P + Pᵀ − diag(P)."""
     for i in range(len(weight)):
@@ -20,7 +20,7 @@ def pairs(indptr: Ints, indices: Ints, weight: Floats, out: Floats) -> None:
                 out[j, indices[other]] += value
 
 
-@kernel
+@lean_kernel
 def sums(indptr: Ints, indices: Ints, values: Floats, out: Floats) -> None:
     """Adds xᵀ values to `out`: values is n × k, and out p × k."""
     k = np.uint64(values.shape[1])
@@ -31,7 +31,7 @@ def sums(indptr: Ints, indices: Ints, values: Floats, out: Floats) -> None:
                 out[j, s] += values[np.uint64(i), s]
 
 
-@kernel
+@lean_kernel
 def pick(indptr: Ints, indices: Ints, place: Ints, last_row: Ints, starts: Ints, found: Ints) -> None:
     """Fills `starts` and `found` with the CSR structure of the matrix whose column k is the "or" of those j
     with place[j] = k + 1. `last_row` has a -1 for each place, and `found` one entry more than x."""
@@ -46,7 +46,7 @@ def pick(indptr: Ints, indices: Ints, place: Ints, last_row: Ints, starts: Ints,
         starts[i + 1] = count
 
 
-@kernel
+@lean_kernel
 def sparse_sums(indptr: Ints, indices: Ints, rows: Ints, columns: Ints, values: Floats, out: Floats) -> None:
     """Adds xᵀ V to `out` (p × k), where V (n × k) has values[i] at each (i, column) listed, and else 0."""
     for place in range(len(rows)):
