@@ -99,3 +99,10 @@ def test_stays_are_not_called_patients_and_weighted_estimates_say_so(demo):
     text, methods = figure_text(result), methods_paragraph(Bundle(result))
     assert "13,398 stays of 9,000 patients" in text and "Stays" in text and wording.WEIGHTED in text
     assert "13,398 stays of 9,000 synthetic patients" in methods and "counts are unweighted" in methods
+
+
+def test_an_interval_that_spans_one_beside_a_small_p_value_is_explained(demo):
+    result = made_result(demo.cohort)
+    assert "may include" not in wording.interval_note(result)
+    barely = dict.fromkeys(result.findings, Finding(1.02, 0.04, -0.05, 0.9))
+    assert "may include 1 despite" in wording.interval_note(made_result(demo.cohort, findings=barely))

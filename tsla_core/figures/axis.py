@@ -7,9 +7,10 @@ from math import floor, log, log10
 import numpy as np
 
 from tsla_core.analysis.result import Estimate
-from tsla_core.figures.scene import text_width
+from tsla_core.figures.scene import SMALL_FONT, text_width
 
 _RATIOS = (0.001, 0.01, 0.05, 0.1, 0.2, 0.25, 0.5, 0.8, 1, 1.25, 2, 4, 5, 10, 20, 100, 1000)
+_FURTHEST = log(5)  # of an interval beyond all estimates; an arrow marks the rest
 
 
 @dataclass(frozen=True)
@@ -39,7 +40,7 @@ class Axis:
         ticks: list[tuple[float, str]] = []
         for effect, value in candidates:
             x, label = self.x(effect), f"{value:g}".replace("-", "−")
-            clear = all(abs(x - at) > text_width(label + other) / 2 + 10 for at, other in ticks)
+            clear = all(abs(x - at) > text_width(label + other, SMALL_FONT) / 2 + 4 for at, other in ticks)
             if self.low <= effect <= self.high and clear:
                 ticks.append((x, label))
         return ticks
@@ -49,8 +50,9 @@ def fit_axis(estimates: Sequence[Estimate], left: float, right: float, is_ratio:
     """It spans zero, every estimate and the intervals, unless one of these is far wider than the rest."""
     values = [0.0, *(estimate.value for estimate in estimates)]
     span = max(float(np.ptp(values)), 0.5 if is_ratio else 0.0) or 1.0
-    low = max(min([0.0, *(estimate.low for estimate in estimates)]), min(values) - span)
-    high = min(max([0.0, *(estimate.high for estimate in estimates)]), max(values) + span)
+    reach = min(span, _FURTHEST) if is_ratio else span
+    low = max(min([0.0, *(estimate.low for estimate in estimates)]), min(values) - reach)
+    high = min(max([0.0, *(estimate.high for estimate in estimates)]), max(values) + reach)
     return Axis(
         left, right, min(low - 0.04 * span, -0.15 * span), max(high + 0.04 * span, 0.15 * span), is_ratio
     )

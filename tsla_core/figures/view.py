@@ -114,7 +114,10 @@ def visible_rows(result: Result, view: View, most_rows: int = MOST_ROWS) -> tupl
         # In a long figure, a junction that leads to one row only is passed over.
         is_passage = (
             len(children) == 1
-            and status[node] in ("split", "dropped")
+            and (
+                status[node] in ("split", "dropped")
+                or (status[node] == "aggregated" and node in pattern.above_features)
+            )
             and node not in (top, *wanted, *opened, *beside)
         )
         if not (is_passage and len(shown) > _ROOMY):

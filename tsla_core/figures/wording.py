@@ -206,6 +206,7 @@ def interval_note(result: Result) -> str:
         ERRORS[refit.errors],
         honesty.get(interval_kind(result), ""),
         _ordinary_note(result),
+        _borderline_note(result),
         "P-values are adjusted for the search of the whole tree." * bool(result.findings),
     )
     return " ".join(filter(None, sentences))
@@ -221,6 +222,14 @@ def _ordinary_note(result: Result) -> str:
         and not (is_edited(result, feature) or allows_for_selection(result, feature.head))
     ]
     return f"Those of {some(names)} do not, and are too narrow." * bool(names)
+
+
+def _borderline_note(result: Result) -> str:
+    """A reader would take an interval that spans no effect, beside a small p-value, for a mistake."""
+    passed = [finding for finding in result.findings.values() if not finding.by_chance]
+    spans = any(f.low is not None and f.high is not None and f.low < 0 < f.high for f in passed)
+    none = on_scale(0, result)
+    return f"One may include {none:g} despite a small p-value, if its factor only just passed." * spans
 
 
 def chance_note(result: Result) -> str:
