@@ -4,6 +4,7 @@ from threading import Event
 
 import psutil
 import pytest
+from distributed import LocalCluster
 
 from tsla_core.analysis.parallel import Workers, run_all
 from tsla_core.errors import InputError
@@ -51,3 +52,17 @@ def test_cancelling_ends_the_tasks_that_are_under_way_and_starts_no_more():
 def test_no_process_outlives_its_work_with_the_data():
     pids = run_all(os.getpid, [(), ()], Workers(2), silent, "", processes=True)
     assert os.getpid() not in pids and not any(map(psutil.pid_exists, pids))
+
+
+def test_even_a_cluster_of_one_thread_does_the_work_and_keeps_no_data():
+    with LocalCluster(n_workers=1, threads_per_worker=1, host="127.0.0.1", dashboard_address=None) as cluster:
+        workers = Workers(scheduler=cluster.scheduler_address)
+        assert os.getpid() not in run_all(os.getpid, [(), ()], workers, silent, "")
+        values = [({"a": 1},), ([1, (2, "x")],), (None,), (len,)]
+        assert run_all(repr, values, workers, silent, "") == [repr(value) for (value,) in values]
+        with pytest.raises(ZeroDivisionError):
+            run_all(divmod, [(1, 1), (1, 0)], workers, silent, "")
+        deadline = time.monotonic() + 60
+        while cluster.scheduler.tasks and time.monotonic() < deadline:
+            time.sleep(0.05)
+        assert not cluster.scheduler.tasks

@@ -1,13 +1,14 @@
 """Independent tasks on several cores or on a Dask cluster, with the same results either way."""
 
-from collections import deque
-from collections.abc import Callable, Generator, Iterator, Sequence
+import operator
+from collections import Counter, deque
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import FIRST_EXCEPTION, Future, wait
-from contextlib import closing, contextmanager
+from contextlib import contextmanager
 from dataclasses import dataclass
 from threading import Event, Thread
+from time import sleep
 from typing import Any, TypeVar
-from warnings import filterwarnings
 
 from tsla_core.errors import InputError
 from tsla_core.progress import Progress, end_on
@@ -41,17 +42,14 @@ def run_all(
     """`processes` suits tasks that spend their time in Python; the kernels run side by side in threads."""
     progress(0.0, phrase)
     if workers.scheduler:
-        outputs = _on_cluster(task, arguments, workers.scheduler)
-    elif (cores := min(_cores(workers.jobs), len(arguments))) > 1:
+        return _on_cluster(task, arguments, workers.scheduler, progress, phrase)
+    if (cores := min(_cores(workers.jobs), len(arguments))) > 1:
         with (_in_processes if processes else _in_threads)(task, arguments, cores) as futures:
             return _awaited(futures, progress, phrase)
-    else:
-        outputs = (task(*values) for values in arguments)
     results: list[T] = []
-    with closing(outputs):
-        for result in outputs:
-            results.append(result)
-            progress(len(results) / len(arguments), phrase)
+    for values in arguments:
+        results.append(task(*values))
+        progress(len(results) / len(arguments), phrase)
     return results
 
 
@@ -114,15 +112,32 @@ def _in_processes(task: Callable[..., T], arguments: Arguments, cores: int) -> I
         pool.shutdown(kill_workers=True)
 
 
-def _on_cluster(task: Callable[..., T], arguments: Arguments, address: str) -> Generator[T, None, None]:
-    from joblib import Parallel, delayed, parallel_config
-
-    filterwarnings("ignore", ".*tasks .* (cancelled|not used)", UserWarning)  # that is what cancelling means
-    client = _connect(address)
-    with client, client.as_current(), parallel_config("dask", client=client, n_jobs=-1):
-        yield from Parallel(return_as="generator", batch_size=1)(
-            delayed(task)(*values) for values in arguments
-        )
+def _on_cluster(
+    task: Callable[..., T], arguments: Arguments, address: str, progress: Progress, phrase: str
+) -> list[T]:
+    """Each value is sent once. Closing the client cancels its tasks, and has the cluster drop the data."""
+    calls = [(task, *values) for values in arguments]
+    objects = {id(value): value for call in calls for value in call}
+    uses = Counter(id(value) for call in calls for value in call)
+    with _connect(address) as client:
+        try:
+            sent: dict[int, Any] = {}
+            for is_shared in (True, False):
+                if keys := [key for key in objects if (uses[key] > 1) == is_shared]:
+                    values = [objects[key] for key in keys]
+                    sent |= zip(keys, client.scatter(values, broadcast=is_shared, hash=False), strict=True)
+        except TimeoutError:
+            raise InputError(f"The cluster at {address} has no workers.") from None
+        futures = [client.submit(operator.call, *(sent[id(v)] for v in call), pure=False) for call in calls]
+        while (done := sum(future.done() for future in futures)) < len(futures):
+            for future in futures:
+                if future.done() and future.status != "finished":
+                    future.result()
+            progress(done / len(futures), phrase)
+            sleep(_BEAT / 4)
+        progress(1.0, phrase)
+        results: list[T] = client.gather(futures)
+        return results
 
 
 def check_cluster(address: str) -> None:
