@@ -10,9 +10,10 @@ from tests.figures.made import CAUTION, made_result
 from tsla_core.analysis.result import Finding, Noise
 from tsla_core.exports.bundle import Bundle
 from tsla_core.exports.catalogue import EXPORTS
+from tsla_core.exports.manuscript import findings_table
 from tsla_core.exports.methods import methods_paragraph
 from tsla_core.exports.summary import summary_json
-from tsla_core.figures import tables, wording
+from tsla_core.figures import labels, tables, wording
 from tsla_core.figures.layout import lay_out
 
 MEASURES = {
@@ -106,3 +107,14 @@ def test_an_interval_that_spans_one_beside_a_small_p_value_is_explained(demo):
     assert "may include" not in wording.interval_note(result)
     barely = dict.fromkeys(result.findings, Finding(1.02, 0.04, -0.05, 0.9))
     assert "may include 1 despite" in wording.interval_note(made_result(demo.cohort, findings=barely))
+
+
+def test_a_nested_factor_says_what_is_in_doubt(demo):
+    head = made_result(demo.cohort).pattern.tree.index["F31.1"]
+    result = made_result(demo.cohort, findings={head: Finding(0.6, 0.002, 1, 2)})
+    for text in (
+        " ".join(labels.hover(result, head)),
+        figure_text(result),
+        findings_table(Bundle(result)).notes,
+    ):
+        assert "differs from the rest of its branch" in text

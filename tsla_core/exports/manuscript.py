@@ -214,8 +214,10 @@ def _name(result: Result, feature: Feature) -> str:
 
 def _cautions(bundle: Bundle) -> list[str]:
     doubtful = any(finding.by_chance for finding in bundle.result.findings.values())
+    is_nested = any(wording.like_its_branch(bundle.result, head) for head in bundle.result.findings)
+    nested = ", or that it differs from the rest of its branch" * is_nested
     return [
-        f"{CHANCE} Chance could explain this factor." * doubtful,
+        f"{CHANCE} Chance could explain this factor{nested}." * doubtful,
         *wording.caveats(bundle.result),
         wording.MASKED * bundle.view.masked,
     ]

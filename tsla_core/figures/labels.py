@@ -100,7 +100,7 @@ def _factor_lines(result: Result, feature: Feature) -> list[str]:
         allowing = ", allowing for selection" * wording.allows_for_selection(result, head)
         lines.append(f"Refitted: {wording.interval(shown, result)}{allowing}")
     if p := wording.p_text(result, head):
-        lines.append(f"Adjusted p: {p}" + "; chance could explain it" * wording.by_chance(result, head))
+        lines.append("; ".join(filter(None, [f"Adjusted p: {p}", wording.doubt(result, head)])))
     if result.refit and head in result.refit.crude:
         lines.append(f"Crude: {wording.interval(result.refit.crude[head], result)}")
     if result.is_penalised:

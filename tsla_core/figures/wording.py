@@ -94,6 +94,18 @@ def by_chance(result: Result, head: int) -> bool:
     return head in result.findings and result.findings[head].by_chance
 
 
+def like_its_branch(result: Result, head: int) -> bool:
+    """Is the only doubt whether it differs from the factor around it?"""
+    return head in result.findings and result.findings[head].is_like_its_branch
+
+
+def doubt(result: Result, head: int) -> str:
+    """A clause on what chance could explain, if anything."""
+    if like_its_branch(result, head):
+        return "chance could explain that it differs from the rest of its branch"
+    return "chance could explain it" * by_chance(result, head)
+
+
 def is_edited(result: Result, feature: Feature) -> bool:
     return feature.edited and bool(result.edits)
 
@@ -239,6 +251,10 @@ def chance_note(result: Result) -> str:
         return ""
     total, mean = counted(len(result.pattern.features), "factor"), noise.by_chance
     sentences = [f"Chance could explain {doubtful:,} of the {total}."] * bool(doubtful)
+    if nested := sum(like_its_branch(result, head) for head in result.findings):
+        sentences.append(
+            f"For {nested:,} of these, the doubt is only whether it differs from the rest of its branch."
+        )
     if mean is not None:
         about = "fewer than 0.1" if mean < 0.1 else f"about {mean:,.{int(mean < 9.95)}f}"
         sentences.append(f"If no code had any effect, chance alone would give {about} here.")
