@@ -63,7 +63,8 @@ def read_statistics(
         raise InputError(
             f"{name} was written by PROC CPORT, which only SAS reads. Export it as .sas7bdat or CSV."
         )
-    read, recode = None, str
+    read = None
+    recode: Callable[[str], str] = str
     # Before release 118, a Stata file does not say what its encoding is.
     is_declared = kind.package != "Stata" or re.match(rb"<stata_dta><header><release>1(1[89]|2)", content)
     if kind.reader == "read_por":
@@ -104,7 +105,11 @@ def _read(
     height = max(meta.number_rows or 0, 0) or len(content) // (8 * width) + 1  # not every format states it
     sizes.check_shape(height, width, name)
     step = max(_BATCH_CELLS // width, height // _MOST_BATCHES) + 1
-    sizes.check_memory((height + 40 * min(step, height)) * width)
+    if (
+        kind.reader == "read_sas7bdat"
+    ):  # it may hold deleted rows, so an offset is no safe place to go on from
+        step = height + 1
+    sizes.check_memory((height + 16 * min(step, height)) * width)
     pieces: dict[str, list[pa.DictionaryArray]] = {title: [] for title in meta.column_names}
     done, count = 0, step
     while count == step:
