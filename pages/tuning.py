@@ -7,7 +7,7 @@ import streamlit as st
 from tsla_core.analysis.path import effects_along_path
 from tsla_core.analysis.validation.tuning import N_FOLDS, cross_validate
 from tsla_core.families.metrics import CRITERIA, judge_of
-from tsla_core.figures import charts
+from tsla_core.figures import charts, wording
 from tsla_core.ui import controls, session, text, widgets
 from tsla_core.ui.navigation import enter, go
 
@@ -47,6 +47,8 @@ with st.container():
     result = session.work(ws.bundle).unmasked
 
 if tuning := evidence.tuning:
+    if result.synthetic:
+        text.caption(wording.SYNTHETIC)
     for warning in tuning.warnings:
         text.warning(warning)
     options = (

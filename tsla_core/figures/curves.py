@@ -46,7 +46,7 @@ def survival_plot(cohort: Cohort, result: Result, feature: Feature, masked: bool
     top = min(
         100, max(min(one.high.max(), max(1.6 * one.y.max(), np.median(one.high))) for one in series) or 1
     )
-    heights, end = round_times(0, top, 6), max(found.ticks[-1], *(one.x[-1] for one in series))
+    heights, end = round_times(0, float(top), 6), max(found.ticks[-1], *(one.x[-1] for one in series))
     notes = [
         "Kaplan-Meier estimates with 95% bands. Unlike the hazard ratio, they are adjusted for nothing.",
         "Patients are at risk from their entry." * (cohort.entry is not None),

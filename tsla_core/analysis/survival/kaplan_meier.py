@@ -134,7 +134,7 @@ def _steps(group: Follow) -> Floats:
 
 def _pooled(group: Follow, grid: Floats) -> Survival | None:
     """Steps at round times, each with enough events, for as long as enough patients remain."""
-    events = group.running(group.ties, grid)
+    events = group.running(1.0 * group.ties, grid).astype(int)
     enough = group.at_risk(np.nextafter(grid, np.inf)) >= SMALLEST_SHOWN
     cuts = safe_cuts(events, enough)
     if events[-1] == 0:

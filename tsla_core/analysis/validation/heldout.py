@@ -186,6 +186,8 @@ def _notes(settings: Settings, as_shown: bool) -> list[str]:
     sentences = {
         "The figures are those of the penalised fit with α and λ tuned in each fold, and not of the pattern "
         "that is shown.": not as_shown,
+        "If α and λ were chosen by tuning on these data, the figures flatter them a little. The rival "
+        f"'{TUNED}' is tuned without the test patients.": as_shown and validates_tuned(settings),
         "The edits were made with sight of all the data, the test patients included. Each fold applies them "
         "as they stand, so the figures may flatter the edited model.": is_edited,
         "The factors were given, so each fold refits them and searches for none. If they were chosen with "
