@@ -50,12 +50,19 @@ def main(path: str) -> None:
         objective += lambdas * (penalty @ np.sqrt(np.add.reduceat(gamma**2, starts)))
         return seconds, float(np.abs(objective / given["optima"] - 1).max())
 
-    times = []
+    least = np.inf
     matrices = [adelie.matrix.sparse(x)] + ([x.toarray(order="F")] if x.shape[0] * x.shape[1] < 5e7 else [])
-    for matrix, rule in product(matrices, ("pivot", "strong")):
-        tol = next((tol for tol in 10.0 ** np.arange(-3, -13, -1) if run(matrix, rule, tol)[1] <= 1e-6), None)
-        times += [run(matrix, rule, tol)[0] for _ in range(5)] if tol else []
-    print(min(times))
+    for rule, matrix in product(("strong", "pivot"), matrices):
+        for tol in 10.0 ** np.arange(-3, -13, -1):
+            seconds, error = run(matrix, rule, tol)
+            if seconds > 2 * least:  # a tighter tolerance will be no quicker
+                break
+            if error <= 1e-6:
+                least = min(least, seconds, *(run(matrix, rule, tol)[0] for _ in range(8)))
+                break
+    if least == np.inf:
+        raise SystemExit("adelie did not come within 1e-6 of the optima.")
+    print(least)
 
 
 if __name__ == "__main__":

@@ -49,22 +49,25 @@ class Descent:
     def __init__(self, data: Data, penalty: Penalty, point: Point) -> None:
         self._data, self._penalty = data, penalty
         self._damping = 3e-4
+        self.metric: Floats | None = None  # of the last step
         self._arrive(point, data.slopes(point.b, point.a), *penalty_value(penalty, point.b))
 
     def _arrive(self, point: Point, slopes: Slopes, nonsmooth: float, ridge: float) -> None:
         self.point, self.objective = point, slopes.value + nonsmooth + ridge
         self._model = self._data.quadratic(slopes)
-        self._gradient = self._model.gradient + self._penalty.ridge * point.b
+        self._gradient = (
+            self._model.gradient + self._penalty.ridge * point.b if ridge else self._model.gradient
+        )
         self._nonsmooth, self._chi_square = nonsmooth, slopes.chi_square + 2 * ridge
         self._paid = -dot(self._gradient, point.b)
 
-    def metric(self) -> Floats:
+    def _metric(self, normal: Floats) -> Floats:
         """The weights of the prox."""
         metric = self._model.diagonal + self._penalty.ridge
         if self._data.loss.is_quadratic:
             return metric
         # Where the loss is nearly flat, its curvature would allow a huge step.
-        return np.maximum(metric, 0.5 * np.abs(self._gradient + self.point.xi))
+        return np.maximum(metric, 0.5 * np.abs(normal))
 
     def _gap_at(self, scale: float) -> float:
         """A bound on the duality gap, if scale × the corrected residual is dual feasible.
@@ -90,7 +93,8 @@ class Descent:
     def step(self, branches: Branches | None) -> bool:
         """Lower the objective, if that can be done."""
         penalty, model, (b, a, xi, rho) = self._penalty, self._model, self.point
-        normal, metric = self._gradient + xi, self.metric()
+        normal = self._gradient + xi
+        metric = self.metric = self._metric(normal)
         size = dot(normal, normal * (metric > 0) / (metric + 1e-300))
         accuracy = min(0.03, max(1e-4, 0.15 * sqrt(size / self.objective)))
         tries = self._tries(normal, metric, accuracy, branches)

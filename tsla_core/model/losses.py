@@ -77,8 +77,7 @@ class Logistic(Loss):
     steepest = 0.25
 
     def at(self, eta: Floats) -> Slopes:
-        slope, curvature = np.empty((2, len(eta)))
-        terms, pearson = np.empty((2, len(eta)))
+        slope, curvature, terms, pearson = [np.empty(len(eta)) for _ in range(4)]
         rowwise.logistic(self.y, self.weight, eta, slope, curvature, terms, pearson)
         return Slopes(dot(self.weight, terms), dot(slope, pearson), slope, curvature)
 

@@ -58,7 +58,7 @@ class Matrix:
         )
         self.in_full = self.plan_of(column < m)
         self._with_squares, self._uneven = self.plan_of((column < m) | (column >= m + len(heads)))[0], uneven
-        self._is_filled = lengths > 0
+        self._floor = 1e-15 * (lengths > 0)  # of the total: the rounding of the running sums
 
     @staticmethod
     def plan_of(is_chosen: Bools) -> Plan:
@@ -66,8 +66,11 @@ class Matrix:
         return np.flatnonzero(is_chosen).astype(np.int32), np.full(int(is_chosen.sum()), -1, np.int32)
 
     def plan(self, label: Floats) -> Plan:
-        chosen, source = np.empty((2, len(self.columns.column)), np.int32)
-        count = products.make_plan(self.columns, label, np.full(5 * self.m, -2, np.int32), chosen, source)
+        chosen, source = (
+            np.empty(len(self.columns.column), np.int32),
+            np.empty(len(self.columns.column), np.int32),
+        )
+        count = products.make_plan(self.columns, label, np.empty(5 * self.m, np.int32), chosen, source)
         return chosen[:count], source[:count]
 
     def predictor(self, b: Floats, a: Floats, z: Floats) -> Floats:
@@ -82,21 +85,21 @@ class Matrix:
 
     def moments(self, curvature: Floats, vectors: Sequence[Floats]) -> tuple[Floats, Floats, Floats]:
         """Xᵀ times the curvature and each vector; the diagonal of Xᵀ curvature X; the lines' curvature."""
-        sums, by_line = self._sums([curvature, *vectors])
+        sums, buffer = self._sums([curvature, *vectors])
+        by_line, total = buffer[: 4 * self._n_lines : 4].copy(), -buffer[-4]
         diagonal = np.abs(sums[0, : self.m])
-        diagonal[self._uneven] = np.abs(sums[0, self.m :])
-        diagonal += 1e-15 * by_line.sum() * self._is_filled  # not below the rounding of the running sums
+        if len(self._uneven):
+            diagonal[self._uneven] = np.abs(sums[0, self.m :])
+        diagonal += total * self._floor
         return sums[:, : self.m], diagonal, by_line
 
     def _sums(self, vectors: Sequence[Floats]) -> tuple[Floats, Floats]:
-        padded = [*vectors, *[vectors[0]] * (-len(vectors) % 4)]
-        buffer = np.empty(8 * self._n_lines + 4)
-        out = np.zeros((len(padded) // 4, self.m + len(self._uneven), 4))
-        for block in reversed(range(len(out))):
-            rows = tuple(padded[4 * block : 4 * block + 4])
-            products.gather_four(self.columns, self._with_squares, rows, buffer, out[block])
-        sums = out.transpose(0, 2, 1).copy().reshape(len(padded), -1)
-        return sums[: len(vectors)], buffer[: 4 * self._n_lines : 4].copy()
+        """Also the buffer, as the first four vectors left it."""
+        padded = (*vectors, *[vectors[0]] * (-len(vectors) % 4))
+        buffer, out = np.empty(8 * self._n_lines + 4), np.zeros((len(padded), self.m + len(self._uneven)))
+        for at in range(len(padded) - 4, -1, -4):
+            products.gather_four(self.columns, self._with_squares, padded[at : at + 4], buffer, out[at:])
+        return out[: len(vectors)], buffer
 
 
 def _in_steps(x: sparse.csc_array, rows: Ints) -> sparse.csr_array:

@@ -1,6 +1,6 @@
 """A penalised regression on any sparse design: prepares the kernels' arrays, and reads their answer."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from math import log
 from time import perf_counter
@@ -103,15 +103,16 @@ class Solver:
             if not descent.step(self._branches if len(unit.c) else None):
                 break
             steps += 1
-        fit = self._fit_of(descent, alpha, lam, tol, converged, perf_counter() - started, steps)
-        return replace(fit, trend=Trend(warm.lam, warm.point, descent.metric())) if warm else fit
+        trend = (
+            None if warm is None or descent.metric is None else Trend(warm.lam, warm.point, descent.metric)
+        )
+        return self._fit_of(descent, alpha, lam, tol, converged, perf_counter() - started, steps, trend)
 
     def assess(
         self, penalty: Penalty, alpha: float, lam: float, point: Point, tol: float, seconds: float, steps: int
     ) -> Fit:
         """The fit at a point that carries no certificate, with its duality gap."""
-        descent = Descent(self.data, penalty, point)
-        return self._fit_of(descent, alpha, lam, tol, False, seconds, steps)
+        return self._fit_of(Descent(self.data, penalty, point), alpha, lam, tol, False, seconds, steps, None)
 
     def _fit_of(
         self,
@@ -122,12 +123,23 @@ class Solver:
         certified: bool,
         seconds: float,
         steps: int,
+        trend: Trend | None,
     ) -> Fit:
         point, objective = descent.point, descent.objective
         gap = tol if certified else descent.gap() / objective if objective else 0.0
         effects = self._to_units @ point.a
         return Fit(
-            alpha, lam, point, float(effects[0]), effects[1:], objective, gap, gap <= tol, seconds, steps
+            alpha,
+            lam,
+            point,
+            float(effects[0]),
+            effects[1:],
+            objective,
+            gap,
+            gap <= tol,
+            seconds,
+            steps,
+            trend,
         )
 
 

@@ -31,26 +31,44 @@ def add(out: Floats, factor: float, vector: Floats) -> None:
 
 
 @lean_kernel
-def cholesky(z: Floats, weighted: Floats, lower: Floats) -> None:
-    """Fill a square of zeros with the Cholesky factor of Z H Zᵀ, from Z H."""
-    for r in range(len(z)):
-        for s in range(r + 1):
-            entry = dot(weighted[r], z[s])
-            rest, least = entry - dot(lower[r], lower[s]), 1e-14 * entry + 1e-300
-            lower[r, s] = rest / lower[s, s] if s < r else np.sqrt(rest if rest > least else least)
-
-
-@lean_kernel
-def solve(lower: Floats, left: Floats, vector: Floats, c: Floats) -> None:
-    """c = (lower lowerᵀ)⁻¹ left · vector"""
-    q = len(lower)
+def solve(lower: Floats, left: Floats, vector: Floats, c: Floats) -> float:
+    """c = (lower lowerᵀ)⁻¹ left · vector. Gives c · left · vector."""
+    q, square = len(lower), 0.0
     for r in range(q):
         rest = dot(left[r], vector)
         for s in range(r):
             rest -= lower[r, s] * c[s]
         c[r] = rest / lower[r, r]
+        square += c[r] * c[r]
     for back in range(q):
         r = q - 1 - back
         for s in range(r + 1, q):
             c[r] -= lower[s, r] * c[s]
         c[r] /= lower[r, r]
+    return square
+
+
+@lean_kernel
+def eliminate(
+    z: Floats,
+    weighted: Floats,
+    slope: Floats,
+    crossed: Floats,
+    lower: Floats,
+    shift: Floats,
+    gradient: Floats,
+) -> float:
+    """Minimise the covariates out, given Z H and Z H X. Gives shiftᵀ Z H Zᵀ shift.
+
+    `lower` goes from zeros to the Cholesky factor of Z H Zᵀ. `shift` becomes minus the covariates' own
+    Newton step, and `gradient` goes from Xᵀ slope to what it is after that step.
+    """
+    for r in range(len(z)):
+        for s in range(r + 1):
+            entry = dot(weighted[r], z[s])
+            rest, least = entry - dot(lower[r], lower[s]), 1e-14 * entry + 1e-300
+            lower[r, s] = rest / lower[s, s] if s < r else np.sqrt(rest if rest > least else least)
+    decrement = solve(lower, z, slope, shift)
+    for r in range(len(z)):
+        add(gradient, -shift[r], crossed[r])
+    return decrement

@@ -1,10 +1,12 @@
 """The one way in which kernels are compiled."""
 
+import gc
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba
 import numba.extending
+from numba.core import event
 
 from tsla_core.locations import kernel_cache
 
@@ -12,6 +14,25 @@ F = TypeVar("F", bound=Callable[..., Any])
 
 # No fastmath: it lets a fresh compilation and a cached one round differently, and results must be identical.
 _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+
+
+class _Uncollected(event.Listener):
+    """Compiling makes millions of objects, and collecting them as it goes costs a twelfth of its time."""
+
+    _paused_for: object = None  # Numba compiles under a lock, one function inside another
+
+    def on_start(self, began: Any) -> None:
+        if gc.isenabled() and began.data["dispatcher"].py_func.__module__.startswith("tsla_core."):
+            self._paused_for = began.data["dispatcher"]
+            gc.disable()
+
+    def on_end(self, ended: Any) -> None:
+        if ended.data["dispatcher"] is self._paused_for:
+            self._paused_for = None
+            gc.enable()
+
+
+event.register("numba:compile", _Uncollected())
 
 
 def kernel(function: F, **options: Any) -> F:
@@ -37,4 +58,4 @@ def inner(function: F) -> F:
 
 def is_compiled(function: Callable[..., Any]) -> bool:
     """Has this process run the kernel?"""
-    return bool(getattr(function, "signatures", True))
+    return bool(getattr(function, "overloads", True))

@@ -14,9 +14,11 @@ def make_plan(columns: Columns, label: Floats, work: Ints, chosen: Ints, source:
 
     It holds for every p that is equal where the labels are, and 0 where they are. A source of -1 has p = 0.
     Children that equal their parent need no columns: the parent's whole subtree has one.
-    `work` has 5m entries of -2. Gives the number of pieces.
+    `work` has 5m entries. Gives the number of pieces.
     """
     m, parent, column = len(label), columns.parent, columns.column
+    for k in range(len(work)):
+        work[k] = -2
     whole, covered, source_of = work[:m], work[m : 2 * m], work[2 * m :]
     for j in range(m):
         whole[j] = columns.whole[j]
@@ -27,11 +29,11 @@ def make_plan(columns: Columns, label: Floats, work: Ints, chosen: Ints, source:
         covered[j] = j if whole[j] >= 0 else above
         if label[j] != (label[above] if above >= 0 else 0.0):
             source_of[whole[j] if whole[j] >= 0 else j] = above
-    count = np.uint64(0)
+    count = 0
     for piece in range(len(column)):
         chosen[count], source[count] = piece, source_of[column[piece]]
-        count += np.uint64(source[count] > -2)
-    return int(count)
+        count += source[count] > -2
+    return count
 
 
 @inner
@@ -117,7 +119,7 @@ def predictor(
 def gather_four(
     columns: Columns, chosen: Ints, rows: tuple[Floats, ...], buffer: Floats, out: Floats
 ) -> None:
-    """out[node, r] += each chosen piece · rows[r], for four vectors. The buffer is four times as long."""
+    """out[r, node] += each chosen piece · rows[r], for four vectors. The buffer is four times as long."""
     indptr, offsets = columns.indptr, columns.offsets
     one, two, three, four = np.uint64(1), np.uint64(2), np.uint64(3), np.uint64(4)
     first, second, third, fourth = rows
@@ -146,7 +148,7 @@ def gather_four(
             y += buffer[at + two]
             z += buffer[at + three]
         node, value = columns.node[piece], columns.value[piece]
-        out[node, 0] += value * w
-        out[node, 1] += value * x
-        out[node, 2] += value * y
-        out[node, 3] += value * z
+        out[0, node] += value * w
+        out[1, node] += value * x
+        out[2, node] += value * y
+        out[3, node] += value * z
