@@ -4,6 +4,7 @@ The dashboard opens on the findings, so pages wait only for those. The penalised
 follows in the background. Any other family is compiled when it is first used.
 """
 
+import atexit
 import os
 import subprocess
 import sys
@@ -26,8 +27,22 @@ def start_compiling() -> subprocess.Popen[bytes] | None:
     """In a process of its own, since compiling in this one would hold up the pages."""
     if (marker := _marker("penalised")) is None or marker.exists():
         return None
+    return _compile("findings", "penalised")
+
+
+@cache
+def share_compiling() -> None:
+    """Before a command's first penalised fit: another core compiles the tree's kernels into the cache."""
+    if (marker := _marker("tree")) and not marker.exists() and (os.cpu_count() or 1) > 1:
+        helper = _compile("tree")
+        atexit.register(helper.wait)
+        atexit.register(helper.terminate)  # runs first
+
+
+def _compile(*stages: str) -> subprocess.Popen[bytes]:
     paths = os.pathsep.join([str(Path(__file__).parent.parent), *filter(None, sys.path)])
-    return subprocess.Popen([sys.executable, "-P", "-m", __name__], env=os.environ | {"PYTHONPATH": paths})
+    command = [sys.executable, "-P", "-m", __name__, *stages]
+    return subprocess.Popen(command, env=os.environ | {"PYTHONPATH": paths})
 
 
 def import_libraries() -> None:
@@ -90,9 +105,24 @@ def _exercise(stage: str) -> None:
     study.model(*study.analyse(settings)).linear(cohort)
 
 
+def _exercise_tree() -> None:
+    """The kernels that need only a penalty, in the order in which a fit asks for them."""
+    import numpy as np
+
+    from tsla_core.model.kernels import dual, manifold, prox
+    from tsla_core.model.kernels.values import Penalty
+
+    one = np.ones(1)
+    penalty, factor = Penalty(np.arange(2), np.array([-1]), one, one, one), manifold.Factor(*np.ones((8, 1)))
+    dual.is_feasible(penalty, one, 1.0)
+    manifold.factor_tree(penalty, one, one, factor, np.ones(1))
+    prox.prox(penalty, one, one, np.ones(1), np.ones(1), 1.0)
+    manifold.solve_tree(penalty, factor, one, np.ones(1), np.ones(1))
+
+
 if __name__ == "__main__":
-    for name in ("findings", "penalised"):
-        _exercise(name)
+    for name in sys.argv[1:]:
+        _exercise_tree() if name == "tree" else _exercise(name)
         if done := _marker(name):
             with suppress(OSError):
                 done.touch()

@@ -105,3 +105,15 @@ def test_progress_rises_and_can_cancel():
 
     with pytest.raises(Cancelled):
         cross_validate(prepare(COHORT), progress=cancel)
+
+
+def test_a_path_that_ends_early_has_the_same_best_and_the_same_scores(monkeypatch):
+    problem = prepare(random_cohort(0, "gaussian", n=1500, n_nodes=120))
+    monkeypatch.setattr(tuning, "_FIRST", 3)
+    patient = cross_validate(problem, alphas=(0.0, 0.9))
+    monkeypatch.setattr(tuning, "_SMOOTH_FROM", 0)
+    early = cross_validate(problem, alphas=(0.0, 0.9))
+    seen = np.isfinite(early.scores)
+    assert (early.best, early.simplest) == (patient.best, patient.simplest)
+    assert seen.sum() < np.isfinite(patient.scores).sum()
+    assert early.scores[seen] == pytest.approx(patient.scores[:, : seen.shape[1]][seen])

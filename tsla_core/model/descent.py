@@ -101,7 +101,7 @@ class Descent:
         for failures, (share, scale, step, subgradient) in enumerate(tries):
             d, new_b, new_rho = scale * metric, b + step, rho.copy()
             pull = d * new_b + subgradient
-            prox(penalty, d, pull, new_b, new_rho, 1e-5 * share**2 * size / scale + 1e-26 * self.objective)
+            prox(penalty, d, pull, new_b, new_rho, 1e-4 * share**2 * size / scale + 1e-26 * self.objective)
             new_a = a - model.absorbed(new_b - b) - share * model.shift
             trial, parts = self._data.slopes(new_b, new_a), penalty_value(penalty, new_b)
             if trial.value + sum(parts) <= self.objective * (1 + 1e-13):

@@ -47,7 +47,7 @@ class Design:
 def expand(tree: Tree, indicators: sparse.csc_array) -> Design:
     n = indicators.shape[0]
     indptr, rows = indicators.indptr.astype(np.int64), indicators.indices.astype(np.int32, copy=False)
-    slot = np.zeros(n, np.int32)
+    slot, bounds = np.zeros(n, np.int32), indptr.tolist()
     native = np.zeros(len(tree), np.int64)
     members: list[tuple[int, ...]] = [(0,)]
     columns: dict[int, tuple[Ints, Floats | float]] = {}
@@ -58,10 +58,10 @@ def expand(tree: Tree, indicators: sparse.csc_array) -> Design:
         place, k = len(members), last - first
         native[first:last] = range(place, place + k)
         members.extend((child,) for child in range(first, last))
-        shared, start, children = shared_rows(indptr, rows, node, first, last, slot)
-        if len(shared):
+        if bounds[last] - bounds[first] > bounds[node + 1] - bounds[node]:  # somebody has two of the children
+            shared, start, children = shared_rows(indptr, rows, node, first, last, slot)
             counts = np.diff(start)
-            allowed = max(FEWEST_ENTRIES_ALLOWED, 4 * (indptr[last] - indptr[first]))
+            allowed = max(FEWEST_ENTRIES_ALLOWED, 4 * (bounds[last] - bounds[first]))
             complete = (np.exp2(np.minimum(counts, 60)) - 1 - counts).sum() <= allowed
             if complete:
                 prefix, added, edge, local = grow_subsets(start, children, k, False, 1, MOST_DERIVED)
@@ -80,7 +80,7 @@ def expand(tree: Tree, indicators: sparse.csc_array) -> Design:
         group_parent.append(native[node])
 
     for leaf in np.flatnonzero(tree.is_leaf).tolist():
-        columns[native[leaf]] = rows[indptr[leaf] : indptr[leaf + 1]], 1.0
+        columns[native[leaf]] = rows[bounds[leaf] : bounds[leaf + 1]], 1.0
     x = _assemble(columns, n, len(members))
     return Design(x, native, np.array(group_start), np.array(group_parent), tuple(members), tuple(limited))
 

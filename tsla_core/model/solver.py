@@ -157,7 +157,7 @@ def _continued(warm: Fit, penalty: Penalty, lam: float) -> Point:
     change = ahead * (b - before.b)
     b = b + change
     pull = d * b + xi + ahead * (xi - before.xi * (lam / earlier))
-    prox(penalty, d, pull, b, rho, 1e-5 * dot(change, d * change) + 1e-26 * warm.objective)
+    prox(penalty, d, pull, b, rho, 1e-4 * dot(change, d * change) + 1e-26 * warm.objective)
     return Point(b, a + ahead * (a - before.a), pull - d * b, rho)
 
 

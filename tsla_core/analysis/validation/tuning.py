@@ -19,6 +19,7 @@ from tsla_core.progress import Progress, silent, stage
 N_FOLDS = 5
 GRID = tuple(10 ** (-step / 20) for step in range(0, 82, 2))  # every second position of the slider, and on
 _FIRST, _MARGIN = 12, 3
+_SMOOTH_FROM = 10_000  # rows
 
 
 @dataclass(frozen=True)
@@ -124,6 +125,7 @@ def search(
     # The paths near α = 1 are the longest and slowest, so they go first, and no core waits for them.
     spans = dict.fromkeys(reversed(range(len(tops))), slice(0, _FIRST))
     done, unconverged = 0.1, 0
+    is_smooth = criterion not in GAINS and sum(part.n for part in folds[0]) >= _SMOOTH_FROM
     while spans:
         cells = [(row, fold) for row in spans for fold in range(len(folds))]
         tasks = [
@@ -142,21 +144,24 @@ def search(
         for (row, k), (values, fits_short, last) in zip(cells, paths, strict=True):
             table[row, spans[row], k], warm[row, k] = values, last
             unconverged += fits_short
-        further = {row: _further(table[row, : span.stop]) for row, span in spans.items()}
+        further = {row: _further(table[row, : span.stop], is_smooth) for row, span in spans.items()}
         spans = {row: span for row, span in further.items() if span}
     return Search(table, tops, unconverged)
 
 
-def _further(losses: Floats) -> slice | None:
+def _further(losses: Floats, is_smooth: bool) -> slice | None:
     """The λ that a path still needs, from its λ × fold losses so far.
 
-    It ends three values after its best, or two if every fold got worse in the last step.
+    It goes on until three values follow its best. A smooth one ends as soon as every fold gets worse.
     """
-    done, best = len(losses), int(np.nanargmin(losses.mean(axis=1).round(12)))
-    is_clear = done - best == _MARGIN and (losses[-1] > losses[-2]).all()
-    if is_clear or done - best > _MARGIN or done == len(GRID):
+    means = losses.mean(axis=1).round(12)
+    done, best, more = len(means), int(np.nanargmin(means)), _MARGIN
+    if done == len(GRID) or done - best > _MARGIN or (is_smooth and (losses[-1] > losses[-2]).all()):
         return None
-    return slice(done, min(done + (_MARGIN if best == done - 1 else 1), len(GRID)))
+    if is_smooth:  # the last fits are the slowest, so go only to where a parabola says that it turns
+        before, last = -np.diff(means[-3:])
+        more = 1 if last <= 0 else int(min(last / (before - last) + 1, 4)) if before > last else 4
+    return slice(done, min(done + more, len(GRID)))
 
 
 def _path(
