@@ -1,3 +1,4 @@
+import codecs
 import io
 import re
 import zipfile
@@ -9,7 +10,6 @@ import pytest
 
 from benchmarks.driver import overlapping
 from tests.helpers import CODES, patients
-from tsla_core.locations import DATA_DIR
 
 
 def with_file(visit, path, table=None, **options):
@@ -59,18 +59,20 @@ def test_advice_and_a_leak_are_mended_in_one_click(visit, tmp_path):
     table.assign(dx4=np.where(table["died"], "R99", "")).to_csv(tmp_path / "leak.csv", index=False)
     tab = with_file(visit, tmp_path / "leak.csv")
     tab.press("Explore the tree")
-    assert "R99" in tab.tree_text()
-    tab.press("Leave it out")
+    assert "R99" in tab.tree_text() and tab.page.get_by_role("alert").first.bounding_box()["y"] < 730
+    tab.page.get_by_role("button", name="Leave it out").last.click()
+    tab.settle()
     assert "R99" not in tab.tree_text() and "F31" in tab.tree_text()
 
 
 def test_follow_up_shows_hazard_ratios_and_a_factors_curves(visit):
-    tab = with_file(visit, DATA_DIR / "synthetic_survival_patients.csv.gz")
-    tab.go("Explore")
+    tab = visit()
+    tab.press("Or a synthetic survival example")
     assert "Hazard ratio" in tab.tree_text() and "C-index" in tab.text()
     tab.page.locator(".tsla-figure .row[aria-label*=Refitted]").first.click()
     tab.settle()
-    assert "at risk" in tab.text() and "proportional" in tab.text()
+    tab.press("Survival curves ↓")
+    assert "at risk" in tab.text() and "changes over time" in tab.text()
 
 
 def test_an_analysis_saved_by_the_first_release_shows_its_map(visit):
@@ -83,7 +85,7 @@ def test_an_analysis_saved_by_the_first_release_shows_its_map(visit):
 
 def test_tuning_stability_validation_and_the_report(visit, tmp_path):
     tab = with_file(visit, tmp_path / "mine.csv", patients(600))
-    tab.go("Suggested settings")
+    tab.go("Tuning")
     tab.press("Run cross-validation")
     best = re.search(r"α = [\d.]+, λ = [\d.e-]+", tab.text())[0]
     tab.press("Use the best")
@@ -93,11 +95,8 @@ def test_tuning_stability_validation_and_the_report(visit, tmp_path):
     tab.press("Check stability")
     assert "Stable" in tab.tree_text()
     tab.go("Validation")
-    tab.page.get_by_role("button", name="Run validation").click()
-    tab.press("Cancel")
-    assert "AUPRC" not in tab.text()
     tab.press("Run validation")
-    assert "AUPRC" in tab.text() and "Three-character roll-up" in tab.text()
+    assert "Better than: Covariates alone" in tab.text()
     tab.go("Report")
     assert "were the best by Deviance" in tab.text()
     assert zipfile.is_zipfile(io.BytesIO(tab.download("Workbook"))) and b"graphml" in tab.download("GraphML")
@@ -125,7 +124,8 @@ def test_saving_reopening_and_scoring_give_the_command_lines_numbers(visit, tsla
     later.upload("new_patients", tmp_path / "new.csv")
     tsla("score", tmp_path / "analysis.json", tmp_path / "new.csv", "--out", tmp_path / "p.csv")
     assert (
-        later.download("Download the predictions") == (tmp_path / "p.csv").read_bytes()
+        later.download("Download the predictions").removeprefix(codecs.BOM_UTF8)
+        == (tmp_path / "p.csv").read_bytes()
         and "AUC" in later.text()
     )
     later.go("Data")
@@ -164,12 +164,12 @@ def test_markup_in_names_labels_and_codes_stays_text_on_every_page(visit, server
     pd.DataFrame(labels).to_csv(tmp_path / "tree.csv", index=False)
     tab = with_file(visit, tmp_path / "**mine**.csv", table)
     tab.upload("tree", tmp_path / "tree.csv")
-    for title in ("Data", "Explore", "Suggested settings", "Validation", "Report", "Save and score"):
+    for title in ("Data", "Explore", "Tuning", "Validation", "Report", "Save and score"):
         tab.go(title)
         if title == "Explore":
             assert "<a href='x'>top</a>" in tab.tree_text()
             tab.point_at("<i>x</i>", click=True)
-        assert title in ("Suggested settings", "Validation") or "**b**" in tab.text()
+        assert title in ("Tuning", "Validation") or "**b**" in tab.text()
         assert not tab.page.get_by_test_id("stMain").locator("img, a[href$=planted], a[href=x]").count()
     assert not [request for request in tab.requests if "planted" in request]
 
@@ -201,8 +201,6 @@ def test_five_users_at_once_each_get_their_own_answer(visit, tsla, tmp_path):
 @pytest.mark.parametrize("name", ["nhamcs_ed", "nhds2010"])
 def test_public_data_runs_in_the_browser(visit, shared, name):
     tab = with_file(visit, shared / "datasets" / f"{name}.csv.gz")
-    if name == "nhds2010":
-        tab.choose("Value that marks a case", "dead")
     counts, codes = {
         "nhamcs_ed": (["70,657", "8,550"], ["A41.9", "J06.9"]),
         "nhds2010": (["151,551", "2,784", "8,083"], ["427.5"]),

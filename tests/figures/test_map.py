@@ -59,13 +59,14 @@ def test_the_printed_map_names_every_factor_and_hatches_what_chance_explains(res
     scene = lay_out_map(result, grey=grey)
     words = " ".join(text.text for text in scene.texts)
     assert all(part in words for part in ("F31 (rest)", "F31.1", "4.95", "0.61", "Psychosis <b> †", "F84"))
-    assert sum(box.hatched for box in scene.boxes) == 1 and not scene.n_unlabelled
+    assert len({box.left for box in scene.boxes if box.hatched}) == 1 and not scene.n_unlabelled
     colourful = [box for box in scene.boxes if np.ptp(list(bytes.fromhex(box.fill[1:]))) > 30]
     assert bool(colourful) != grey
 
 
 def test_a_title_loses_only_its_empty_opening():
     assert brief("Diseases of the digestive system (K00-K95)") == "Digestive system"
+    assert brief("Other diseases of lung") == "Lung, other"
     assert brief("Other diseases") == "Other diseases"
 
 

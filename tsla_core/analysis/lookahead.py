@@ -1,12 +1,12 @@
 """Work in the background for one viewer: first what they wait for, then what they may want next."""
 
 from collections.abc import Callable, Hashable, Mapping
-from dataclasses import dataclass
-from threading import Condition, Lock, Thread
+from dataclasses import dataclass, field
+from threading import Condition, Event, Lock, Thread
 from time import monotonic, sleep
 from typing import Any
 
-from tsla_core.progress import Cancelled, Progress
+from tsla_core.progress import Cancelled, Progress, end_on
 
 Task = Callable[[Progress], Any]
 
@@ -21,6 +21,7 @@ class _Run:
     key: Hashable = None
     share: float = 0.0
     phrase: str = ""
+    given_up: Event = field(default_factory=Event)
 
 
 class Lookahead:
@@ -42,7 +43,8 @@ class Lookahead:
             self.done = {key: value for key, value in self.done.items() if key in self._tasks}
             self._urgent = [key for key in now if key not in self.done]
             if self._run and self._run.key not in (None, *(self._urgent or self._tasks)):
-                self._run = None  # it ends at its next report, and the new task does not wait for that
+                self._run.given_up.set()  # it ends at its next report, and the new task does not wait
+                self._run = None
             if self._run is None and len(self.done) < len(self._tasks):
                 self._run = _Run()
                 Thread(target=self._work, args=(self._run,), daemon=True, name="lookahead").start()
@@ -62,10 +64,11 @@ class Lookahead:
 
     def _work(self, run: _Run) -> None:
         def report(share: float, phrase: str) -> None:
-            if self._run is not run or monotonic() > self._until:
+            if run.given_up.is_set() or monotonic() > self._until:
                 raise Cancelled
             run.share, run.phrase = share, phrase or run.phrase
 
+        end_on(run.given_up)
         while True:
             with self._changed:
                 waiting = [key for key in self._tasks if key not in self.done]

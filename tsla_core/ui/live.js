@@ -4,6 +4,7 @@
 
 const [POLL_MS, TYPING_MS, LONG_MS, RESEND_MS, IDLE_MS, MOST_FRAMES] = [800, 250, 500, 5000, 180_000, 150];
 const [NUMBERS, VIEW] = [["alpha", "stop", "edits"], ["focus", "search", "expanded"]];
+const WARNING_PX = 92; // a warning that one click mends is worth a lower map
 const same = (a, b) => JSON.stringify(a) === JSON.stringify(b);
 
 class Live {
@@ -106,6 +107,7 @@ class Live {
       canEdit: reply.canEdit,
       link: reply.hasCurves && this.toCurves,
       progress: isLong && { share, phrase: phrase || "Computing", canCancel: this.lastReady && !this.isHeld },
+      spare: reply.hasRemedy ? WARNING_PX : 0,
       notice: reply.checks > 0 && this.notice,
     });
   }

@@ -29,8 +29,8 @@ def _request() -> Json:
     return st.session_state.get(_KEY, {}).get("request") or {}
 
 
-def show_figure(ws: Workspace, n_checks: int) -> None:
-    """The sliders and the map. `n_checks` warnings stand beneath them."""
+def show_figure(ws: Workspace, n_checks: tuple[int, int]) -> None:
+    """The sliders and the map. `n_checks` counts the warnings beneath them, with a remedy and without."""
     ws.state(Feed).mark_drawn(ws)
     _serve(ws, n_checks)
     if not _request().get("hasPlotly"):  # Streamlit brings its own copy of Plotly with its first chart
@@ -39,7 +39,7 @@ def show_figure(ws: Workspace, n_checks: int) -> None:
 
 
 @st.fragment
-def _serve(ws: Workspace, n_checks: int) -> None:
+def _serve(ws: Workspace, n_checks: tuple[int, int]) -> None:
     if not ws.holds_data:  # forgotten in a duplicate of this tab
         st.rerun()
     feed, request = ws.state(Feed), _request()
@@ -47,7 +47,9 @@ def _serve(ws: Workspace, n_checks: int) -> None:
     reply = feed.reply(ws, origin, session.theme(), request)
     component = st.components.v2.component("tsla_figure", js=_script(), css=style(), isolate_styles=False)
     component(
-        key=_KEY, data=reply | {"checks": n_checks}, on_request_change=lambda: feed.apply(ws, _request())
+        key=_KEY,
+        data=reply | {"checks": sum(n_checks), "hasRemedy": n_checks[0] > 0},
+        on_request_change=lambda: feed.apply(ws, _request()),
     )
     if is_partial_run() and request.get("refresh") and not feed.is_drawn(ws):
         st.rerun()

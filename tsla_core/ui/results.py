@@ -13,8 +13,8 @@ from tsla_core.ui import curves, in_play, session, text, widgets
 from tsla_core.ui.workspace import Workspace
 
 
-def show_checks(ws: Workspace, bundle: Bundle) -> int:
-    """Advice and leaks, each with the button that mends it, and the other warnings. Gives their number."""
+def show_checks(ws: Workspace, bundle: Bundle) -> tuple[int, int]:
+    """Advice and leaks, each with the button that mends it, and the other warnings. Counts both."""
     result, intake = bundle.result, bundle.intake
     for advice in result.advice:
         left, right = st.columns([4, 1], vertical_alignment="center")
@@ -29,7 +29,7 @@ def show_checks(ws: Workspace, bundle: Bundle) -> int:
     if others := [warning for warning in bundle.warnings if warning not in said]:
         with st.expander(f"⚠ Read before you report this ({len(others)})", expanded=not result.converged):
             text.bullets(others)
-    return len(said) + len(others)
+    return len(said), len(others)
 
 
 def show_tabs(ws: Workspace, bundle: Bundle) -> None:

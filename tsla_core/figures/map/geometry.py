@@ -19,7 +19,7 @@ BANDS = (
 """The edges of the bands, by the number of levels below the top one. The last band takes all deeper nodes."""
 
 _FILLER = re.compile(
-    r"^(?:(?:certain |other )?(?:diseases|disorders) of (?:the )?|certain |supplementary classification of )"
+    r"^(?:(?:certain |(?P<other>other ))?(?:diseases|disorders) of (?:the )?|certain |supplementary classification of )"
     r"|\s*\([A-Z]?\d\w*-[A-Z]?\d\w*\)$",
     re.IGNORECASE,
 )
@@ -69,4 +69,7 @@ def spans(tree: Tree) -> Spans:
 def brief(description: str) -> str:
     """A title without its empty opening: "Diseases of the digestive system" becomes "Digestive system"."""
     text = _FILLER.sub("", description) or description
-    return text if description.startswith(text) else text[0].upper() + text[1:]
+    if description.startswith(text):
+        return text
+    opening = _FILLER.match(description)
+    return text[0].upper() + text[1:] + ", other" * bool(opening and opening["other"])

@@ -1,6 +1,7 @@
 """The map as plain shapes, for print. figures/web/icicle.js lays out the same for the screen."""
 
-from dataclasses import dataclass, field
+import re
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -10,11 +11,11 @@ from tsla_core.codes.hierarchy import lineage
 from tsla_core.figures import wording
 from tsla_core.figures.map.flags import hang
 from tsla_core.figures.map.geometry import BANDS, brief, spans
-from tsla_core.figures.map.paint import KEY, Paint, blend, greys, owners, paints, scale, shade
+from tsla_core.figures.map.paint import KEY, Paint, blend, greys, ink_on, owners, paints, scale, shade
 from tsla_core.figures.scene import LIGHT, WIDTH, Line, Mark, Scene, Text, Theme, shorten, text_width, wrap
 from tsla_core.figures.view import View
 
-_NARROWEST, _PARTED, _PAD, _MOST_FLAGS = 2.5, 4.0, 4.0, 60
+_NARROWEST, _PARTED, _TINTED, _PAD, _MOST_FLAGS = 2.5, 4.0, 10.0, 4.0, 60
 
 
 @dataclass(frozen=True)
@@ -76,7 +77,7 @@ class _Icicle:
     def draw(self) -> None:
         scene, (dropped, path) = self.scene, greys(self.scene.theme)
         scene.boxes.append(Box(0, 0, scene.width, self.bottom, dropped))
-        coloured, stack = [], [(self.top, False)]
+        tinted, coloured, stack = list[Box](), list[Box](), [(self.top, False)]
         while stack:
             node, is_covered = stack.pop()
             paint, level = self.paints.get(int(self.owner[node])), min(int(self.depth[node]), self.last)
@@ -86,7 +87,10 @@ class _Icicle:
             if paint and not is_covered and not (is_mixed and is_end):
                 more = max(_NARROWEST - (right - left), 0) / 2
                 reach = bottom if is_mixed else self.bottom
-                coloured.append(Box(left - more, top, right + more, reach, paint.fill, paint.by_chance))
+                box = Box(left - more, top, right + more, reach, paint.fill, paint.by_chance)
+                tinted.append(replace(box, fill=paint.tint))
+                if self._is_top(node):
+                    coloured.append(replace(box, bottom=bottom) if right - left >= _TINTED else box)
             elif is_mixed and not is_end:
                 scene.boxes.append(Box(left, top, right, bottom, path))
             if right - left >= _PARTED and self.depth[node] <= self.last:
@@ -95,7 +99,11 @@ class _Icicle:
                     self._label(node, paint, top, bottom)
             if is_mixed or (right - left >= _PARTED and not is_end):
                 stack += [(child, not is_mixed) for child in self.tree.children(node)]
-        scene.boxes += coloured
+        scene.boxes += tinted + coloured
+
+    def _is_top(self, node: int) -> bool:
+        """A factor's top has its full colour, and the codes merged into it a tint."""
+        return not node or bool(self.owner[node] != self.owner[self.tree.parent[node]])
 
     def _part(self, node: int, paint: Paint | None, top: float) -> None:
         """The lines above a node and at its sides; inside a merged block they are faint and dashed."""
@@ -104,7 +112,7 @@ class _Icicle:
         parent, paper = self.tree.parent[node], self.scene.theme.paper
         left, right = float(self.left[node]), float(self.right[node])
         is_inner = paint is not None and self.owner[parent] == paint.head
-        colour = blend(paint.fill, paper, 0.6) if paint and is_inner else paper
+        colour = blend(paint.tint, paper, 0.7) if paint and is_inner else paper
         start = [(left, self.bottom)] * bool(left > self.left[parent] + 0.5)
         end = [(right, self.bottom)] * bool(self.depth[node] == 1)
         points = (*start, (left, top), (right, top), *end)
@@ -114,13 +122,17 @@ class _Icicle:
         font, step = self.font, 1.2 * self.font
         room, n_lines = self.right[node] - self.left[node] - 2 * _PAD, int((bottom - top - 3) / step)
         name, text = self.tree.code[node], brief(self.tree.description[node])
-        ink, lines = paint.ink if paint else self.scene.theme.muted, []
+        ink, lines = self.scene.theme.muted, []
+        if paint:
+            ink = paint.ink if self._is_top(node) else ink_on(paint.tint)
         if paint and paint.head == node:
             whole = f"{paint.name}  {paint.value}"
-            lines = [whole] if text_width(whole, font, True) <= room else [paint.name, paint.value]
-            if len(lines) > n_lines or any(text_width(line, font, True) > room for line in lines):
+            words, pieces = paint.name.split(), re.split(r" |(?<=-)", paint.name)
+            options = [[whole], *([*parts, paint.value] for parts in ([paint.name], words, pieces))]
+            fitting = (o for o in options if all(text_width(line, font, True) <= room for line in o))
+            lines, text = next(fitting, []), paint.text
+            if not 0 < len(lines) <= n_lines:
                 return
-            text = paint.text
             if node == self.top or not text or (room >= 7 * font and n_lines > len(lines)):
                 self.labelled.add(node)
         elif text_width(name, font, True) <= room and n_lines:

@@ -14,7 +14,7 @@ from tsla_core.figures.scene import LIGHT, Theme, colour
 from tsla_core.figures.view import ranked
 from tsla_core.model.pattern import Pattern
 
-_FULL_RATIO, _PALEST, _STEPS = 10.0, 0.4, 6
+_FULL_RATIO, _PALEST, _STEPS, _TINT = 10.0, 0.4, 6, 0.42
 KEY = {
     "single": "A code on its own",
     "merged": "Merged codes",
@@ -34,6 +34,7 @@ class Paint:
     n_codes: int
     fill: str
     ink: str  # for text on the fill
+    tint: str  # for the codes merged into it
     by_chance: bool
 
 
@@ -95,6 +96,7 @@ def paints(result: Result, theme: Theme = LIGHT, grey: bool = False) -> list[Pai
                 n_codes=len(feature.codes),
                 fill=fill,
                 ink=ink_on(fill),
+                tint=fill if grey or by_chance else blend(theme.paper, fill, _TINT),
                 by_chance=by_chance,
             )
         )

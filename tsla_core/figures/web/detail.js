@@ -94,8 +94,9 @@ const tableOf = (heads, rows) => el("table", {}, el("thead", {}, el("tr", {}, he
 function membersOf(tree, { note, rows, none, pooled, ticks }, picked) {
   const percent = (share) => `${100 * share}%`;
   const span = (name, [low, high]) => el(`i.${name}`, { style: { left: percent(low), width: percent(high - low) } });
+  const point = (at) => span(at <= 0 ? "below" : at >= 1 ? "above" : "point", [at, at]);
   const forest = (at) =>
-    el("td.forest", {}, span("pooled", pooled), span("none", [none, none]), at && [span("interval", at.slice(1)), span("point", [at[0], at[0]])]);
+    el("td.forest", {}, span("pooled", pooled), span("none", [none, none]), at && span("interval", at.slice(1)), at && point(at[0]));
   const line = ({ node, name, text, patients, cases, interval, at, disagrees }) =>
     el(
       `tr${disagrees ? ".disagrees" : ""}${node === picked ? ".picked" : ""}${node < 0 ? ".all" : ""}`,

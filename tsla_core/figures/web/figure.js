@@ -32,12 +32,13 @@ class Figure {
     this.crumbs = el("nav.crumbs", { "aria-label": "Branch in view" });
     this.progress = { phrase: el("span"), bar: el("progress"), cancel: el("button", { onclick: cancel }, "Cancel") };
     this.veil = el(".veil", { hidden: "" }, Object.values(this.progress));
+    this.cohort = el(".cohort");
     this.empty = el(".empty", { hidden: "" });
     [this.chance, this.edits, this.found, this.key, this.caveats] = ["chance", "edits", "found", "key", "caveats"].map(
       (name) => el(`.${name}`),
     );
     this.stage = el(".stage", {}, el(".left", {}, this.map.root, this.empty), this.detail.root, this.veil);
-    const bar = el(".bar", {}, this.crumbs, this.found, this.search);
+    const bar = el(".bar", {}, this.crumbs, this.cohort, this.found, this.search);
     const parts = [this.sliders.root, this.headline, this.chance, this.edits, bar, this.stage, this.key, this.caveats];
     this.root = el(".tsla-figure.whole", {}, parts, this.tip.root);
     this.root.figure = this; // for tests and benchmarks, as Plotly keeps its data on its element
@@ -48,7 +49,7 @@ class Figure {
   /**
    * tree, state, sliders: always. frame: that of the state, if it is ready, or {error}.
    * rowsAreOld: the frame's rows are of another view. members: of the picked factor. canEdit.
-   * link: a further button for a factor's details.
+   * link: a further button for a factor's details. spare: pixels to keep in view beneath the figure.
    * progress: {share, phrase, canCancel} once the wait is long. notice: an element for the status line.
    */
   show(shown) {
@@ -80,6 +81,7 @@ class Figure {
 
   begin(tree) {
     this.frame = this.pattern = null;
+    say(this.cohort, (this.cohort.title = tree.cohort));
     for (const root of [this.root, this.rows.root]) {
       for (const [name, value] of Object.entries(tree.theme)) root.style.setProperty(`--${name}`, value);
     }
@@ -113,7 +115,7 @@ class Figure {
     const { tree } = this.shown;
     let scrolled = 0;
     for (let above = this.stage; above; above = above.parentElement) scrolled += above.scrollTop;
-    const room = innerHeight - (this.stage.getBoundingClientRect().top + scrolled) - BELOW_MAP;
+    const room = innerHeight - (this.stage.getBoundingClientRect().top + scrolled) - BELOW_MAP - (this.shown.spare ?? 0);
     const [width, height] = [this.map.root.clientWidth, Math.round(clamp(room, LOWEST_MAP, TALLEST_MAP))];
     const drawn = [this.pattern, top, query, width, height];
     if (!width || this.drawn?.every((part, k) => part === drawn[k])) return;

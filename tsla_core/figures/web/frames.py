@@ -39,6 +39,7 @@ def tree_data(result: Result, theme: Theme) -> Json:
         "cases": None if tree.n_cases is None else tree.n_cases.tolist(),
         "hidden": {count: wording.count_text(count) for count in sorted(hidden) if count < 0},
         "words": {"measure": wording.measure(result), "patients": patients, "cases": cases},
+        "cohort": f"n = {wording.size(result)}; outcome: {result.outcome}",
         "key": KEY,
         "bands": BANDS,
         "theme": asdict(theme) | {"dropped": dropped, "path": path, "family": FAMILY},

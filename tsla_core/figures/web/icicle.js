@@ -1,17 +1,17 @@
 // The map as plain shapes, for the screen's width and the branch in focus. figures/map/layout.py is for print.
 
-const [NARROWEST, PARTED, PAD, FEW_FLAGS, MOST_FLAGS, REACH] = [2.5, 4, 4, 16, 60, 5];
+const [NARROWEST, PARTED, TINTED, PAD, REACH] = [2.5, 4, 10, 4, 5];
+const [FEW_CODES, FEW_FLAGS, MOST_FLAGS] = [25, 16, 60];
 
 class Icicle {
   constructor(pattern, top, width, height, found) {
     const { tree } = pattern;
     Object.assign(this, { pattern, tree, top, width, height, theme: tree.theme, ruler: tree.ruler });
     Object.assign(this, { boxes: [], lines: [], outlines: [], marks: [], texts: [], labelled: new Set() });
-    this.bottom = Math.round(0.6 * height);
+    this.bottom = Math.round((tree.nCodes[top] <= FEW_CODES ? 0.78 : 0.6) * height);
     this.foot = this.bottom + 9;
     this.last = Math.min(tree.levelsBelow[top], tree.bands.length - 1);
     this.edges = tree.bands[this.last].map((share) => Math.round(share * this.bottom));
-    this.isInside = Boolean(pattern.factorOf(top)) && !pattern.mixed.has(top);
     this.drawBlocks();
     this.drawFlags(found);
   }
@@ -36,13 +36,15 @@ class Icicle {
 
   drawBlocks() {
     const { tree, pattern, theme } = this;
-    const coloured = [];
+    const [tinted, coloured] = [[], []]; // a factor's top has its full colour, and the codes merged into it a tint
     const visit = (node, isCovered) => {
       const [box, factor, isMixed] = [this.box(node), pattern.factorOf(node), pattern.mixed.has(node)];
       const isWide = box.right - box.left >= PARTED;
       if (factor && !isCovered && !(isMixed && box.isEnd)) {
-        const bottom = isMixed ? box.bottom : this.bottom;
-        coloured.push({ ...this.block(node), bottom, fill: factor.fill, hatched: factor.by_chance });
+        const block = { ...this.block(node), bottom: isMixed ? box.bottom : this.bottom, hatched: factor.by_chance };
+        const { bottom } = box.right - box.left >= TINTED ? box : block;
+        tinted.push({ ...block, fill: factor.tint });
+        if (pattern.changes.has(node)) coloured.push({ ...block, bottom, fill: factor.fill });
       } else if (isMixed && !box.isEnd) this.boxes.push({ ...box, fill: theme.path });
       if (isWide && tree.depth[node] - tree.depth[this.top] <= this.last) {
         this.part(node, factor, box);
@@ -52,9 +54,7 @@ class Icicle {
     };
     this.boxes.push({ left: 0, right: this.width, top: 0, bottom: this.bottom, fill: theme.dropped });
     visit(this.top, false);
-    this.boxes.push(...coloured);
-    // Inside one factor the whole map would be a slab of its colour, so all but the top band is paled.
-    if (this.isInside) this.boxes.push({ left: 0, right: this.width, top: this.edges[1], bottom: this.bottom, fill: `${theme.paper}a8` });
+    this.boxes.push(...tinted, ...coloured);
   }
 
   /** The lines above a node and at its sides; inside a merged block they are faint and dashed. */
@@ -66,7 +66,7 @@ class Icicle {
     if (left > this.box(parent).left + 0.5) points.unshift([left, this.bottom]);
     if (parent === this.top && right < this.width - 0.5) points.push([right, this.bottom]);
     const width = parent === this.top && !isInner ? 2 : 1;
-    this.lines.push({ points, colour: this.theme.paper, width, dashed: isInner, opacity: isInner && !this.isInside ? 0.55 : 1 });
+    this.lines.push({ points, colour: this.theme.paper, width, dashed: isInner, opacity: isInner ? 0.75 : 1 });
   }
 
   label(node, factor, box) {
@@ -75,14 +75,15 @@ class Icicle {
     const nLines = Math.max(Math.floor((box.bottom - box.top - 3) / step), node === this.top ? 1 : 0);
     const fits = (lines) => lines.length <= nLines && lines.every((line) => ruler.width(line, true) <= room);
     const [code, isHead] = [tree.code[node], factor?.head === node];
+    const broken = (name) => [[name], name.split(" "), name.split(/ |(?<=-)/)];
     const options = isHead
-      ? [[`${factor.name}  ${factor.value}`], [factor.name, factor.value]]
-      : [[code], ...(code.includes("-") ? [code.split(/(?<=-)/)] : [])];
+      ? [[`${factor.name}  ${factor.value}`], ...broken(factor.name).map((parts) => [...parts, factor.value])]
+      : broken(code);
     const lines = options.find(fits);
     if (!lines) return;
     const text = isHead ? factor.text : tree.briefOf(node);
     const plain = factor || this.pattern.mixed.has(node) ? this.theme.ink : this.theme.muted;
-    const colour = factor && !(this.isInside && node !== this.top) ? factor.ink : plain;
+    const colour = factor && this.pattern.changes.has(node) ? factor.ink : plain;
     const spare = Math.min(nLines - lines.length, 4);
     const write = (x, line, words, bold) =>
       this.texts.push({ x: box.left + PAD + x, y: box.top + 3 + (line + 0.5) * step, text: words, colour, bold });

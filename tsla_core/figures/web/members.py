@@ -10,7 +10,7 @@ from tsla_core.figures.axis import fit_axis
 from tsla_core.figures.web.frames import Json
 
 MOST_LISTED = 200
-_AXIS = 110.0  # pixels
+_AXIS, _SCALED = 110.0, 8  # its pixels, and the codes that it must hold: rare ones would stretch it
 
 
 def members_data(result: Result, head: int, members: Sequence[Member]) -> Json:
@@ -21,12 +21,8 @@ def members_data(result: Result, head: int, members: Sequence[Member]) -> Json:
     estimates = {m.leaf: m.estimate for m in members if m.estimate and m.leaf not in hidden}
     apart = {m.leaf for m in members if m.disagrees and m.leaf not in hidden}
     order = sorted(counts, key=lambda node: (node not in apart, -counts[node][0], node))[:MOST_LISTED]
-    axis = fit_axis(
-        [estimates[node] for node in order if node in estimates] + [pooled] * bool(pooled),  # type: ignore[list-item]
-        0,
-        _AXIS,
-        result.kind.is_ratio,
-    )
+    first = [pooled, *map(estimates.get, order[:_SCALED])]
+    axis = fit_axis([estimate for estimate in first if estimate], 0, _AXIS, result.kind.is_ratio)
 
     def row(node: int, name: str, text: str, pair: tuple[int, int | None], found: Estimate | None) -> Json:
         return {

@@ -1,5 +1,6 @@
 // The map's shapes as a Plotly figure, with a trace for each style.
 
+const FOUND = "#9a3fd1";
 const PLOT_CONFIG = { staticPlot: true, displayModeBar: false, showSendToCloud: false };
 
 function plotOf({ boxes, lines, outlines, marks, texts, width, height, theme, ruler }) {
@@ -25,7 +26,7 @@ function plotOf({ boxes, lines, outlines, marks, texts, width, height, theme, ru
       const line = { color, width: same[0].width, dash: dashed ? "3px,3px" : "solid", simplify: false };
       return { ...path(same.map((one) => one.points)), line, opacity };
     }),
-    { ...path(outlines.map(corners)), name: "found", line: { color: theme.ink, width: 2, simplify: false } },
+    { ...path(outlines.map(corners)), name: "found", line: { color: FOUND, width: 1.5, simplify: false } },
     {
       mode: "markers",
       ...places(marks),
