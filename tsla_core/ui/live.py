@@ -1,6 +1,6 @@
 """The live figure as a Streamlit component. Its requests rerun one small fragment, not the page."""
 
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 
 import streamlit as st
@@ -29,6 +29,11 @@ def _request() -> Json:
     return st.session_state.get(_KEY, {}).get("request") or {}
 
 
+def _apply(ws: Workspace) -> None:
+    """Streamlit keeps a callback for long, so it must not hold the feed, and through that the patients."""
+    ws.state(Feed).apply(ws, _request())
+
+
 def show_figure(ws: Workspace, n_checks: tuple[int, int]) -> None:
     """The sliders and the map. `n_checks` counts the warnings beneath them, with a remedy and without."""
     ws.state(Feed).mark_drawn(ws)
@@ -49,7 +54,7 @@ def _serve(ws: Workspace, n_checks: tuple[int, int]) -> None:
     component(
         key=_KEY,
         data=reply | {"checks": sum(n_checks), "hasRemedy": n_checks[0] > 0},
-        on_request_change=lambda: feed.apply(ws, _request()),
+        on_request_change=partial(_apply, ws),
     )
     if is_partial_run() and request.get("refresh") and not feed.is_drawn(ws):
         st.rerun()

@@ -19,7 +19,8 @@ BANDS = (
 """The edges of the bands, by the number of levels below the top one. The last band takes all deeper nodes."""
 
 _FILLER = re.compile(
-    r"^(?:(?:certain |(?P<other>other ))?(?:diseases|disorders) of (?:the )?|certain |supplementary classification of )"
+    r"^(?:(?:certain |(?P<other>other ))?(?:diseases|disorders) of (?:the )?"
+    r"|certain |supplementary classification of )"
     r"|\s*\([A-Z]?\d\w*-[A-Z]?\d\w*\)$",
     re.IGNORECASE,
 )
