@@ -47,7 +47,7 @@ KINDS = (
     Kind(True, True, "sampled", _AT_VISIT, COHORTS),
     Kind(False, True, "visits in bursts; sampled, end from the records", _ANYTIME, 10, bursts=True),
     Kind(False, True, "sampled, end date", _END, 10),
-    Kind(False, True, "sampled within a half, end date", _END, 10, in_halves=True),
+    Kind(False, True, "sampled within a half, end date", _END, 30, in_halves=True),
     Kind(False, True, "Cox, end from the records", _ANYTIME | _INDEX, 15),
     Kind(False, True, "Cox, end date", _END | _INDEX, 10),
     Kind(True, True, "Cox", _AT_VISIT | _INDEX, 10),

@@ -8,7 +8,7 @@ import pandas as pd
 
 from tsla_core.arrays import Bools, Floats, Ints
 from tsla_core.intake.study.design import StudyDesign
-from tsla_core.intake.study.records import Records, stamp, unstamp
+from tsla_core.intake.study.records import Records, distinct, stamp, unstamp
 
 _WIDTHS = (0, 1, 3, 7, 14, 30, 60, 120)
 _ENOUGH_CONTROLS, _ENOUGH_CASES, _CASES_TRIED = 3, 0.9, 300
@@ -137,7 +137,7 @@ class _RiskSets:
     def near(self, case: int, today: float, rng: np.random.Generator) -> Ints:
         """The paper's rule: anyone with a visit near the day."""
         visits = self._between(case, today - self.design.visit_days, today + self.design.visit_days)
-        units = self._fitting(np.unique(visits), case, today)
+        units = self._fitting(distinct(visits), case, today)
         return rng.choice(units, min(self.design.controls, len(units)), replace=False)
 
     def _between(self, case: int, first: float, last: float) -> Ints:
