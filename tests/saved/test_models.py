@@ -156,7 +156,7 @@ def test_a_masked_file_holds_no_patients_time_and_still_gives_risks():
     plain, hidden = (
         analysed(data, ROLES["follow-up"], Settings(auto=True), View(masked=m))[1] for m in (False, True)
     )
-    assert all(np.diff(h.events, prepend=0).min() >= 11 for h in loads(dumps(hidden)).baseline.hazards)
+    assert [(h.pooled, len(h.events)) for h in loads(dumps(hidden)).baseline.hazards] == [(True, 0)] * 2
     assert not any(str(time).encode() in dumps(plain) for time in data["stop"] if len(str(time)) > 6)
     risks = [scored(one, data, risk_at=12).table["risk_at_12"].to_numpy() for one in (plain, hidden)]
     assert risks[1] == pytest.approx(risks[0], abs=0.03)

@@ -209,7 +209,8 @@ def _check(analysis: Analysis) -> None:
     ):
         raise InputError("the parts of its model do not agree.")
     for hazard in analysis.baseline.hazards if analysis.baseline else ():
-        is_even = len(hazard.times) == len(hazard.cumulative) == len(hazard.events) > 0
+        is_even = len(hazard.times) == len(hazard.cumulative) > 0
+        is_even &= hazard.pooled or len(hazard.events) == len(hazard.times)
         rises = np.concatenate([np.diff(hazard.times), np.diff(hazard.cumulative, prepend=0)])
         if not is_even or not (rises >= 0).all():
             raise InputError("its baseline hazard is out of order.")

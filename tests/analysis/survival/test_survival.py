@@ -144,7 +144,8 @@ def test_a_masked_baseline_pools_its_events_and_keeps_the_risks():
     eta = cohort.z[:, 0] * 0.3
     exact = fit_baseline(cohort, eta)
     (hazard,) = exact.masked().hazards
-    assert np.diff(hazard.events, prepend=0).min() >= 11
+    events = np.sort(cohort.time[8:][cohort.y[8:] == 1])
+    assert np.diff(np.searchsorted(events, hazard.times, "right"), prepend=0).min() >= 11
     assert exact.masked().risk(cohort, eta, 5.2)[8:] == pytest.approx(
         exact.risk(cohort, eta, 5.2)[8:], rel=0.03
     )

@@ -22,7 +22,7 @@ class Hazard:
     end: float
     times: Floats
     cumulative: Floats
-    events: Ints  # up to each time
+    events: Ints  # up to each time; empty if pooled, or the total would give a small stratum's away
     pooled: bool = False  # masked: it runs straight from one time to the next, and not in steps
 
     def at(self, times: Floats) -> Floats:
@@ -40,7 +40,7 @@ class Hazard:
             return None
         cuts[-1] = len(grid) - 1  # the last event's time does not show
         times = grid[cuts]
-        return Hazard(self.stratum, grid[0], grid[-1], times, self.at(times), events[cuts], pooled=True)
+        return Hazard(self.stratum, grid[0], grid[-1], times, self.at(times), events[:0], pooled=True)
 
 
 @dataclass(frozen=True, eq=False)
