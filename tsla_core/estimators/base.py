@@ -4,7 +4,7 @@ import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, Self, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -31,7 +31,7 @@ from tsla_core.intake.table import Table
 from tsla_core.model.options import ModelOptions
 from tsla_core.model.predict import predictor_of
 
-TreeSource = str | Path | pd.DataFrame | Mapping[str, str]
+TreeSource: TypeAlias = str | Path | pd.DataFrame | Mapping[str, str]
 
 CHECKS: dict[str, Any] = {"accept_sparse": ("csr", "csc"), "dtype": "numeric"}
 

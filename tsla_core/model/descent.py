@@ -19,6 +19,7 @@ from tsla_core.model.matrix import Matrix
 from tsla_core.model.quadratic import Quadratic
 
 _GOLDEN = (sqrt(5) - 1) / 2
+_CUT = 0.4
 _SNAP = 0.8  # a prox with lighter weights stops more of the effects that cross zero at zero
 
 
@@ -48,7 +49,7 @@ class Descent:
 
     def __init__(self, data: Data, penalty: Penalty, point: Point) -> None:
         self._data, self._penalty = data, penalty
-        self._damping = 3e-4
+        self._damping, self._slack = 3e-4, 1e-4  # the slack is the prox's tolerance, against the residual
         self.metric: Floats | None = None  # of the last step
         self._arrive(point, data.slopes(point.b, point.a), *penalty_value(penalty, point.b))
 
@@ -101,15 +102,29 @@ class Descent:
         for failures, (share, scale, step, subgradient) in enumerate(tries):
             d, new_b, new_rho = scale * metric, b + step, rho.copy()
             pull = d * new_b + subgradient
-            prox(penalty, d, pull, new_b, new_rho, 1e-4 * share**2 * size / scale + 1e-26 * self.objective)
+            prox(
+                penalty,
+                d,
+                pull,
+                new_b,
+                new_rho,
+                self._slack * share**2 * size / scale + 1e-26 * self.objective,
+            )
             new_a = a - model.absorbed(new_b - b) - share * model.shift
             trial, parts = self._data.slopes(new_b, new_a), penalty_value(penalty, new_b)
             if trial.value + sum(parts) <= self.objective * (1 + 1e-13):
-                raised = min(max(4.0**failures * self._damping, 1e-2), 10.0)
-                self._damping = raised if failures else max(0.1 * self._damping, 1e-9)
+                self._adapt(failures, share)
                 self._arrive(Point(new_b, new_a, pull - d * new_b, new_rho), trial, *parts)
                 return True
         return False
+
+    def _adapt(self, failures: int, share: float) -> None:
+        if not failures:
+            self._damping = max(0.1 * self._damping, 1e-9)
+            return
+        self._slack = 1e-6
+        if failures > 1 or share == _CUT:  # a step that only met a kink needs no more damping
+            self._damping = min(max(4.0**failures * self._damping, 1e-2), 10.0)
 
     def _tries(
         self, normal: Floats, metric: Floats, accuracy: float, branches: Branches | None
@@ -121,10 +136,10 @@ class Descent:
             bent = -normal - product - (direction.d - self._model.diagonal) * step
             yield _Try(1.0, _SNAP, step, self.point.xi + bent)
             least = self._least_along(step, dot(step, product))
-            for share in (least if 0.02 < least < 0.9 else 0.4) * np.array([1, 0.4, 0.16]):
+            for share in (least if 0.02 < least < 0.9 else _CUT) * _CUT ** np.arange(3):
                 yield _Try(share, _SNAP, share * step, self.point.xi + share * bent)
         for power in range(int(direction.can_move), 40):
-            yield _Try(0.4**power, 4.0**power, np.zeros(len(metric)), -self._gradient)
+            yield _Try(_CUT**power, 4.0**power, np.zeros(len(metric)), -self._gradient)
 
     def _least_along(self, step: Floats, bend: float) -> float:
         """The share of the step at which the model is least, by golden sections. It is often at a kink."""

@@ -127,7 +127,7 @@ class Cox(Loss):
     def identity(cohort: Cohort) -> list[Floats]:
         """Efron's rule counts the rows that have an event, so only the censored merge."""
         columns = cohort.y * np.arange(1, cohort.n + 1), cohort.time, cohort.entry, cohort.baseline
-        return [column for column in columns if column is not None]
+        return [np.asarray(column, float) for column in columns if column is not None]
 
     def at(self, eta: Floats) -> Slopes:
         slope, curvature, hazard = np.empty((3, len(eta)))

@@ -124,17 +124,17 @@ def gather_four(
     one, two, three, four = np.uint64(1), np.uint64(2), np.uint64(3), np.uint64(4)
     first, second, third, fourth = rows
     half = np.uint64(len(buffer) // 8 * 4)
-    for at in range(half + four):
-        buffer[at] = 0.0
+    for place in range(half + four):
+        buffer[place] = 0.0
     for i in range(len(first)):
-        at = four * columns.line[i]
+        at = four * np.uint64(columns.line[i])
         buffer[at] += first[i]
         buffer[at + one] += second[i]
         buffer[at + two] += third[i]
         buffer[at + three] += fourth[i]
     w = x = y = z = 0.0
     for line in range(half // four):
-        at = four * line
+        at = four * np.uint64(line)
         w, x, y, z = w - buffer[at], x - buffer[at + one], y - buffer[at + two], z - buffer[at + three]
         at += half + four
         buffer[at], buffer[at + one], buffer[at + two], buffer[at + three] = w, x, y, z
