@@ -46,6 +46,9 @@ def codes(*cells, **options):
         ("E11.9^Diabetes^I10", "E11.9"),
         ("G63.2*E11.4", "G63.2 E11.4"),
         ("R53+0", "R53"),
+        ("I10^E11.9", "I10 E11.9"),
+        ("I10, suspected infarct (I21.9), E11.9", "I10 E11.9"),
+        ("I10 hypertension, possible migraine, E11.9", "I10 E11.9"),
         ("<b>I10</b>&nbsp;Hypertension<br>E11.9", "I10 E11.9"),
         *[
             (f"{prefix}E11.9", "E11.9")

@@ -72,7 +72,9 @@ def read_cell(cell: str) -> list[Token]:
     text = tidy_text(_without_markup(cell))
     if NO_CODE.fullmatch(text):
         return []
-    if "^" in text:  # HL7 has code^description^system, and its name for ICD-10 is I10
+    if re.match(
+        r"[\w.]+\^(?![A-Z]?\d\d[\w.]*(\^|$))", text
+    ):  # HL7 has code^description^system, and its name for ICD-10 is I10
         text = ";".join(part.partition("^")[0] for part in re.split(r"[~;|]", text))
     if re.search(r"//|2\.16\.840|^\d\d?[_:]", text):
         for address, name in _ADDRESSES.items():
@@ -83,7 +85,7 @@ def read_cell(cell: str) -> list[Token]:
         text = re.sub(rf"\b({ANY_NAME})\|", r"\1:", text)
     text = _GLUED.sub(r"\1 ", _DECIMAL_COMMA.sub(r"\1.\2", _EXTENSION.sub(r"\1\2", text)))
     text, reader = _THOUSANDS.sub(r"\1'\2", text), _Reader()
-    for part in re.split(r"[;|\n\r]", text):
+    for part in re.split(r"[;|^\n\r]", text):
         if not NO_CODE.fullmatch(part := part.strip(WRAPPING)):
             reader.read(_INNER_SPACE.sub(r"\1\2.\3", part))
     return reader.tokens
@@ -108,7 +110,7 @@ class _Reader:
 
     def __init__(self) -> None:
         self.tokens: list[Token] = []
-        self._was_described = False
+        self._was_described = self._is_code_first = False
 
     def read(self, part: str) -> None:
         pieces = [
@@ -128,6 +130,8 @@ class _Reader:
                 self.tokens.append(Token(text, ICDO))
             elif kind == "word":
                 self._word(text, at)
+            elif text == ",":
+                self._waiting = ""
         if len(self.tokens) == self._first and (self._pieces or not pieces):
             self.tokens.append(Token(part))
         self._was_described = self._in_prose and self._last >= 0
@@ -148,7 +152,8 @@ class _Reader:
     def _phrase(self, text: str, at: int) -> None:
         mark = next((mark for mark, words in _PHRASES.items() if re.fullmatch(words, text)), SUSPECTED)
         following = self._piece(at + 1)
-        if self._last < 0 or (_has_digit(following[1]) and (text[0] != "?" or at > self._code_at + 1)):
+        is_before_code = _has_digit(following[1]) and (text[0] != "?" or at > self._code_at + 1)
+        if self._last < 0 or is_before_code or (self._piece(at - 1)[1] == "," and following[0] == "word"):
             self._waiting = mark
         elif self._follows_code(at) or following[0] != "word":
             self._mark(mark, is_alone=self._follows_code(at) and following[0] != "word")
