@@ -28,6 +28,8 @@ _ICON = (
 _FRAME = """<style>
 [class*="st-key-unseen"], div:has(> [class*="st-key-unseen"]) { display: none; }
 div:has(> .st-key-forget) { position: fixed; top: 0.6rem; right: 3.5rem; width: auto; z-index: 999991; }
+[data-testid="stStatusWidget"] { position: fixed; top: 0.9rem; right: 24rem; }
+[data-testid="stStatusWidget"] button { display: none; } /* it would stop the page, but not its work */
 </style>"""
 
 
