@@ -17,7 +17,8 @@ from playwright.sync_api import Browser, Locator, Page, sync_playwright
 PATIENCE_MS = 180_000
 _QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-sync", "--disable-quic"]
 _IDLE = """() => document.querySelector('[data-test-script-state]')?.dataset.testScriptState === 'notRunning'
-    && !document.querySelector('[data-stale=true], [data-busy=true], .st-key-live:not(:has([data-busy]))')"""
+    && !document.querySelector('[data-stale=true], [data-testid=stSkeleton]')
+    && !document.querySelector('[data-busy=true], .st-key-live:not(:has([data-busy]))')"""
 _NODE_AT = """code => {
     const {icicle, root} = document.querySelector('.tsla-figure.whole').figure.map;
     const box = icicle.box(icicle.tree.index.get(code)), page = root.getBoundingClientRect();

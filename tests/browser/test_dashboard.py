@@ -202,8 +202,8 @@ def test_five_users_at_once_each_get_their_own_answer(visit, tsla, tmp_path):
 def test_public_data_runs_in_the_browser(visit, shared, name):
     tab = with_file(visit, shared / "datasets" / f"{name}.csv.gz")
     counts, codes = {
-        "nhamcs_ed": (["70,657", "8,550"], ["A41.9", "J06.9"]),
-        "nhds2010": (["151,551", "2,784", "8,083"], ["427.5"]),
+        "nhamcs_ed": (["70,657", "8,550"], ["A41", "J00-J06"]),
+        "nhds2010": (["151,551", "2,784", "8,083"], ["427.5", "431"]),
     }[name]
     assert all(count in tab.text() for count in counts)
     tab.press("Explore the tree")
@@ -216,4 +216,4 @@ def test_public_data_runs_in_the_browser(visit, shared, name):
     tab.type("Search", codes[-1])
     tab.point_at(codes[-1])
     ratio = float(re.search(r"Refitted: ([\d.]+)", tab.tip)[1])
-    assert ratio > 10 if name == "nhds2010" else ratio < 0.5
+    assert 8 < ratio < 12 if name == "nhds2010" else ratio < 0.5

@@ -82,10 +82,12 @@ def _change_in_fit(result: Result) -> str:
 
 def _factor(result: Result, paint: Paint) -> Json:
     feature, estimate = result.pattern.feature_at[paint.head], result.shown(paint.head)
+    doubt = wording.doubt(result, paint.head)
     return vars(paint) | {
         "title": wording.factor_name(result, feature),
         "description": labels.description(result, feature),
         "interval": wording.interval(estimate, result) if estimate else "no estimate",
+        "doubt": doubt and f"{doubt.capitalize()}.",
         "p": wording.p_text(result, paint.head),
         "patients": feature.n_patients,
         "cases": feature.n_cases,

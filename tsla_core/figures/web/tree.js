@@ -103,7 +103,7 @@ class Pattern {
         counts: tree.counts(factor.patients, factor.cases),
         status: factor.n_codes > 1 ? `Merged: any of ${counted(factor.n_codes, "code")}` : "Selected on its own",
         estimate: [estimate, p].filter(Boolean).join("; "),
-        doubt: factor.by_chance ? "Chance could explain it." : factor.edited ? "Edited by hand." : "",
+        doubt: factor.doubt || (factor.edited ? "Edited by hand." : ""),
       };
     }
     const inside = this.factorsIn(node).length;
@@ -118,7 +118,7 @@ class Pattern {
       counts: tree.counts(tree.patients[node], tree.cases?.[node]),
       status,
       estimate: factor && `The whole factor: ${estimate[0].toLowerCase()}${estimate.slice(1)}`,
-      doubt: factor?.by_chance ? "Chance could explain it." : "",
+      doubt: factor?.doubt ?? "",
     };
   }
 }
