@@ -138,7 +138,7 @@ def _ready(tab: Tab, name: str) -> Iterator[Row]:
 def _unready(tab: Tab, name: str) -> Iterator[Row]:
     """Jumps over the whole of each slider, with both its ends."""
     last, moved = int(tab.slider("lambda").get_attribute("max") or 0), []
-    moves = [("lambda", round(share * last)) for share in (0.6, 0, 1, 0.3, 0.8, 0.15, 0.9, 0.45)]
+    moves = [("lambda", round(share * last)) for share in (0.6, 0, 1, 0.3, 0.72, 0.15, 0.9, 0.45)]
     moves += [("lambda", 21), *(("alpha", step) for step in (10, 0, 16, 2, 13, 7))]
     for slider, step in moves:
         tab.grab(slider)

@@ -110,6 +110,7 @@ def test_the_figure_follows_a_held_slider_without_a_word_to_the_server(tab, anal
 
     tab.page.mouse.up()
     tab.settle()
+    assert set(values(result)) <= set(tab.tree_text())
     tab.open_menu("Pattern")
     table = pd.read_csv(io.BytesIO(tab.download("Download this pattern")))
     assert len(table) == len(result.pattern.features) > len(analyse().pattern.features)

@@ -103,6 +103,7 @@ class Live {
       sliders: reply.sliders,
       frame: hasTree || this.hasFailed ? frame : undefined,
       rowsAreOld,
+      isHeld: this.isHeld,
       members: hasMembers ? this.members.data : undefined,
       canEdit: reply.canEdit,
       link: reply.hasCurves && this.toCurves,

@@ -48,19 +48,21 @@ class Figure {
 
   /**
    * tree, state, sliders: always. frame: that of the state, if it is ready, or {error}.
-   * rowsAreOld: the frame's rows are of another view. members: of the picked factor. canEdit.
+   * rowsAreOld: the frame's rows are of another view. members: of the picked factor. canEdit, isHeld.
    * link: a further button for a factor's details. spare: pixels to keep in view beneath the figure.
    * progress: {share, phrase, canCancel} once the wait is long. notice: an element for the status line.
    */
   show(shown) {
     const { tree, state, frame, progress } = (this.shown = shown);
     const isReady = Boolean(frame?.factors);
+    // Rows below the window wait until the slider is let go.
+    const rowsWait = shown.isHeld && this.rows.root.getBoundingClientRect().top > innerHeight;
     if (tree !== this.pattern?.tree) this.begin(tree);
     if (isReady && frame !== this.frame) [this.frame, this.pattern] = [frame, new Pattern(tree, frame)];
     this.sliders.show(shown.sliders, state, frame);
     if (document.activeElement !== this.search) this.search.value = state.search;
     this.root.classList.toggle("waiting", !isReady);
-    this.rows.root.classList.toggle("waiting", !isReady || Boolean(shown.rowsAreOld));
+    this.rows.root.classList.toggle("waiting", !isReady || Boolean(shown.rowsAreOld || rowsWait));
     this.drawWords(isReady ? frame : null);
     this.veil.hidden = isReady || !(progress || frame?.error);
     say(this.progress.phrase, frame?.error ?? progress?.phrase ?? "");
@@ -75,7 +77,7 @@ class Figure {
     if (picked >= 0 && isReady) this.detail.draw(this.pattern, picked, shown);
     this.drawMap(tree.index.get(state.focus) ?? 0, state.search.trim());
     this.map.mark(this.map.picked, picked);
-    this.rows.draw(this.frame.rows, tree.theme);
+    if (!rowsWait) this.rows.draw(this.frame.rows, tree.theme);
     this.rows.mark("picked", state.picked);
   }
 
