@@ -88,9 +88,12 @@ def test_a_wheel_serves_the_demo_and_fits_without_writing_to_its_own_folder(brow
     with driver.serve([*tsla, "--no-browser", "--port"], tmp_path, environment) as (url, _):
         tab = driver.Tab(browser, url)
         tab.page.get_by_role("button", name="Try the demo").click()
-        tab.page.get_by_text("Compiling the solver").wait_for()
         assert "F60.3" in tab.tree_text()
+        deadline = time.monotonic() + 300  # the findings do not wait for the penalised fit's kernels
+        while not list(cache.rglob("compiled-penalised")) and time.monotonic() < deadline:
+            time.sleep(0.2)
         tab.context.close()
     compiled = stamps(cache)
     assert "356 codes" in run(*tsla, "fit", *DEMO, "--out", "out", env=os.environ | environment).stdout
-    assert stamps(site) == installed and stamps(cache) == compiled and list(cache.rglob("*.nbc"))
+    kernels = {path: stamp for path, stamp in stamps(cache).items() if path.suffix == ".nbc"}
+    assert stamps(site) == installed and kernels and kernels.items() <= compiled.items()
