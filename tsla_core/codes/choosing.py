@@ -131,7 +131,7 @@ def twins(codes: Sequence[tuple[str, str]]) -> set[tuple[str, str]]:
 def corresponds(nine: str, tens: Sequence[str]) -> bool:
     """Does the GEM take the ICD-9 code to the block of one of these?"""
     rules = system("icd10cm")
-    targets = {target[:3] for target in gem().get(nine) or gem().get(nine[:3], ())}
+    targets = {target[:3] for target in gem().get(nine) or gem().get(nine[:3]) or ()}
     blocks = {tuple(rules.path(category)[:2]) for category in targets}
     return any(tuple(rules.path(ten[:3])[:2]) in blocks for ten in tens)
 

@@ -210,8 +210,8 @@ def _place(key: str, code: str, convert_to: str, several: bool) -> _Fate:
 def _grow(places: set[tuple[str, str]], several: bool, branches: bool) -> Hierarchy:
     parent, description, categories = {}, {ROOT: "All codes"}, set()
     nodes: dict[tuple[str, str], str] = {}
-    paths = {place: system(place[0]).path(place[1]) for place in places}
-    for key, code in sorted(places, key=lambda place: _official_order(*place, paths[place])):
+    paths: dict[tuple[str, str], list[str]] = {place: system(place[0]).path(place[1]) for place in places}
+    for key, code in sorted(places, key=lambda place: _official_order(place[0], place[1], paths[place])):
         above, rules = ROOT, system(key)
         if branches or (several and key == "icd9cm"):
             above, parent[NAMES[key]] = NAMES[key], ROOT

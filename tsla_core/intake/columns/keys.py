@@ -222,5 +222,5 @@ def _other_keys(
             is_likely &= not _NO_PATIENT.search(names.words_of(name))
             partition = pd.factorize(groups)[0].tobytes()
             if partition not in found or (is_likely and not found[partition][1]):
-                found[partition] = name, is_likely
+                found[partition] = name, bool(is_likely)
     return list(found.values())
