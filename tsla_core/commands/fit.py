@@ -5,6 +5,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from tsla_core import warmup
 from tsla_core.analysis.findings.table import read_pattern_table
 from tsla_core.analysis.settings import Settings
 from tsla_core.analysis.validation.learners import TUNED_ALPHAS
@@ -19,10 +20,14 @@ from tsla_core.intake.files.reading import read_table
 from tsla_core.model.options import ModelOptions
 from tsla_core.saved.format import read_analysis
 
+_EMPTY = 1e100  # a λ that spares the fit which tuning would replace
+
 
 def run(args: Namespace) -> None:
     saved = read_analysis(args.settings) if args.settings else None
     settings = _settings(args, saved.settings if saved else Settings())
+    if settings.needs_fit:
+        warmup.share_compiling()
     view = replace(saved.view if saved else View(), **given(args, View))
     figure = figure_options(args)
     if Path(args.out).exists() and not Path(args.out).is_dir():
@@ -31,10 +36,11 @@ def run(args: Namespace) -> None:
     intake = load_cohort(read_source(args, saved), show_progress)
     if saved and (difference := saved.data_warning(intake.cohort)):
         intake.audit.warnings.insert(0, difference)
-    work = Run(intake, settings, jobs=args.jobs, scheduler=args.scheduler, progress=show_progress)
+    first = replace(settings, lam=_EMPTY) if args.cv else settings
+    work = Run(intake, first, jobs=args.jobs, scheduler=args.scheduler, progress=show_progress)
     if (
         saved
-        and not difference
+        and not (difference or args.cv)
         and settings == saved.settings
         and (changed := saved.replay_warning(work._result))
     ):
