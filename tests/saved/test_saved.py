@@ -4,6 +4,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.interpolate import CubicSpline
 from scipy.special import expit
 from sklearn.metrics import roc_auc_score
 
@@ -32,6 +33,12 @@ def same_files(first, second):
         (first / n).read_bytes() == (second / n).read_bytes()
         for n in ("nodes.csv", "features.csv", "tree.svg")
     )
+
+
+def holds(old, new):
+    if isinstance(old, dict):
+        return all(holds(value, new[name]) for name, value in old.items())
+    return len(old) == len(new) and all(map(holds, old, new)) if isinstance(old, list) else old == new
 
 
 def test_opened_alone_it_gives_the_same_tree_and_holds_no_patient(fitted):
@@ -132,11 +139,6 @@ def test_new_patients_who_do_not_fit_the_model_are_not_guessed(fitted):
 def test_a_version_1_file_opens_whole_and_scores():
     raw, saved = json.loads(VERSION_1.read_text()), read_analysis(VERSION_1)
 
-    def holds(old, new):
-        if isinstance(old, dict):
-            return all(holds(value, new[name]) for name, value in old.items())
-        return len(old) == len(new) and all(map(holds, old, new)) if isinstance(old, list) else old == new
-
     assert raw.pop("version") == 1 and holds(raw, json.loads(dumps(saved)))
     assert b"Bipolar" in EXPORTS["tree.svg"](Bundle(saved.result, saved.settings, saved.view))
     model = raw["model"]
@@ -148,6 +150,47 @@ def test_a_version_1_file_opens_whole_and_scores():
     )
     new = patients(1).assign(age=40, sex=raw["covariates"][1]["levels"][0], dx1="F319", dx2="", dx3="")
     assert tsla_core.score(VERSION_1, new).table["prediction"][0] == pytest.approx(expit(eta))
+
+
+def test_a_pattern_that_replays_differently_is_pointed_out():
+    old, other = read_analysis(VERSION_1), read_analysis(VERSION_1.with_name("synthetic_analysis_v2.json"))
+    assert old.replay_warning(old.result) is None and "0 of them" in old.replay_warning(other.result)
+
+
+def version_2(suffix):
+    """Its path, its model, and by hand the intercept and spline at age 50, and each factor's effect."""
+    path = VERSION_1.with_name(f"synthetic_analysis_v2{suffix}.json")
+    raw, saved = json.loads(path.read_text()), read_analysis(path)
+    assert raw.pop("version") == 2 and holds(raw, json.loads(dumps(saved)))
+    assert b"Synthetic" in EXPORTS["tree.svg"](Bundle(saved.result, saved.settings, saved.view))
+    model, (age,) = raw["model"], raw["model"]["terms"]
+    start = model["intercept"] + CubicSpline(age["knots"], [0, *age["coefficients"]], bc_type="natural")(50)
+    return path, raw, start, {f["name"]: e for f, e in zip(model["factors"], model["effects"], strict=True)}
+
+
+def test_a_version_2_cox_model_with_edits_opens_whole_and_gives_risks():
+    path, raw, start, effect = version_2("")
+    relative = np.exp(start + effect["Lung cancer"] + effect["I50.9"] - raw["baseline"]["centre"])
+    (men,) = (
+        h for h in raw["baseline"]["hazards"] if raw["roles"]["baseline_levels"][h["stratum"]] == "male"
+    )
+    gathered = max(value for time, value in zip(men["times"], men["cumulative"], strict=True) if time <= 36)
+    new = pd.DataFrame(
+        {"id": ["a"], "age": 50, "sex": "male", raw["roles"]["code_columns"][0]: "C34.2;I50.9"}
+    )
+    found = tsla_core.score(path, new, risk_at=36).table.iloc[0]
+    assert [found["prediction"], found["risk_at_36"]] == pytest.approx(
+        [relative, -np.expm1(-gathered * relative)]
+    )
+
+
+def test_a_version_2_pattern_with_nested_and_spanning_factors_opens_whole_and_scores():
+    path, _, start, effect = version_2("_pattern")
+    new = pd.DataFrame({"id": ["a"], "age": 50, "sex": "male"})
+    dates = ["2016-03-01", "2016-03-01", "2016-03-01", "2016-06-01"]
+    codes = pd.DataFrame({"id": "a", "code": ["F31.9", "F10.10", "F41.1", "I10"], "date": dates})
+    found = tsla_core.score(path, new, codes=codes).table["prediction"][0]
+    assert found == pytest.approx(expit(start + effect["Bipolar"] + effect["Other"]))
 
 
 @pytest.mark.parametrize(
