@@ -5,9 +5,6 @@ import sys
 from importlib import import_module
 from pathlib import Path
 
-STATISTICAL = ("dated", "findings", "inference", "rivals")
-"""These run only when they are named."""
-
 if __name__ == "__main__":
     os.environ["OPENBLAS_NUM_THREADS"] = os.environ["OMP_NUM_THREADS"] = "1"
     modules = sorted(Path(__file__).parent.glob("*.py"))
@@ -15,7 +12,7 @@ if __name__ == "__main__":
     if unknown := set(sys.argv[1:]) - set(names):
         raise SystemExit(f"There is no benchmark '{unknown.pop()}'. Choose among {', '.join(names)}.")
     print("| measure | figures | result | target | reached |\n|---|---|---|---|---|")
-    for name in sys.argv[1:] or [name for name in names if name not in STATISTICAL]:
+    for name in sys.argv[1:] or names:
         for *cells, is_reached in import_module(f"benchmarks.{name}").run():
             print(
                 "|", " | ".join([*cells, {True: "yes", False: "no", None: ""}[is_reached]]), "|", flush=True
