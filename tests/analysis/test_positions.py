@@ -15,8 +15,8 @@ from tsla_core.analysis.settings import ALPHAS, LOWEST_FOR_FINDINGS, Edit, Setti
     ],
 )
 def test_a_trip_along_the_sliders_and_back_changes_no_setting(settings):
-    away = moved(settings, Position("0.9", "noise_ratio=0.5"))
-    assert (away.alpha, away.noise_ratio, away.lam, away.factors) == (0.9, 0.5, None, None)
+    away = moved(settings, Position("0.9", "noise_ratio=0.6"))
+    assert (away.alpha, away.noise_ratio, away.lam, away.factors) == (0.9, 0.6, None, None)
     assert away.origin == settings.origin and moved(away, position_of(settings)) == settings
 
 

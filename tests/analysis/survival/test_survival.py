@@ -13,7 +13,7 @@ from tsla_core.analysis.survival.kaplan_meier import Follow, compare
 from tsla_core.analysis.survival.proportional import Proportionality
 from tsla_core.analysis.survival.steps import round_times
 from tsla_core.families.cox import Cox
-from tsla_core.families.design import Regressors
+from tsla_core.families.design import Regressors, Rows
 
 
 def everyone(cohort):
@@ -26,7 +26,7 @@ def in_branch(cohort):
 
 def trends(cohort):
     """At the Cox model of z and branch A."""
-    design, cox, beta = Regressors(cohort.z, sparse.csr_array(in_branch(cohort)[:, None])), Cox(cohort), 0
+    design, cox, beta = Regressors(cohort.z, Rows.of(in_branch(cohort)[:, None])), Cox(cohort), 0
     for _ in range(6):
         local = cox.at(design.times(beta + np.zeros(2)))
         beta += np.linalg.solve(cox.information(design, local), design.back(cox.residual(local)))
@@ -46,7 +46,7 @@ def test_the_curves_errors_and_numbers_at_risk_are_rs(shared):
 
 def test_the_tests_of_proportional_hazards_are_rs(shared):
     cohort, eta, expected = nhanes(shared)
-    found = Proportionality(cohort, Regressors(cohort.z, sparse.csr_array((cohort.n, 0))), eta)
+    found = Proportionality(cohort, Regressors(cohort.z, Rows.of(sparse.csr_array((cohort.n, 0)))), eta)
     tests = {name: found.of(j) for j, name in enumerate(cohort.z_names)} | {
         "GLOBAL": found.together(range(8))
     }
