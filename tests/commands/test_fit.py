@@ -103,7 +103,7 @@ def test_the_files_agree_with_each_other_and_stale_ones_go(tsla, tmp_path):
         set(" ".join(features["codes"]).split()) <= set(nodes["code"]) and (tmp_path / "tuning.csv").exists()
     )
     assert pd.read_csv(tmp_path / "audit_flow.csv")["count"][0] == 13_398
-    assert "none has an effect" in tsla("fit", *DEMO, "--lambda-ratio", 1, "--out", tmp_path)
+    assert "none is in a factor" in tsla("fit", *DEMO, "--lambda-ratio", 1, "--out", tmp_path)
     assert pd.read_csv(tmp_path / "features.csv").empty and not (tmp_path / "tuning.csv").exists()
 
 
