@@ -1,7 +1,6 @@
 """The `tsla` command."""
 
 import io
-import os
 import shlex
 import sys
 from collections.abc import Sequence
@@ -9,12 +8,12 @@ from importlib import import_module
 
 from tsla_core.commands.arguments import make_parser
 from tsla_core.errors import OUT_OF_MEMORY, InputError, NeedsChoice
+from tsla_core.limits import limit_threads
 
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Gives the exit status: 0, or 2 for bad input, with one message on standard error."""
-    # Work is spread over the cores by task; threads inside the linear algebra would only compete with that.
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    limit_threads()
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="replace")  # some consoles have no α or λ
     try:

@@ -1,4 +1,6 @@
-"""The sizes beyond which input is refused. That of an upload is in .streamlit/config.toml."""
+"""The sizes beyond which input is refused, and the threads. An upload's size is in .streamlit/config.toml."""
+
+import os
 
 FILE_BYTES = 4 * 1024**3  # on disk, unpacked, and for Parquet decoded
 COLUMNS = 50_000
@@ -8,3 +10,8 @@ TREE_DEPTH = 30
 COVARIATE_LEVELS = 100
 COVARIATE_TERMS = 300
 ANALYSIS_BYTES = 200 * 1024**2
+
+
+def limit_threads() -> None:
+    """Before NumPy is imported. Work is spread over the cores by task, and its own threads would compete."""
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")

@@ -14,7 +14,7 @@ HERE = "0.5 noise_ratio=1.0"
 
 @pytest.fixture
 def ws(monkeypatch):
-    monkeypatch.setattr(feed, "_PATIENCE", 600)
+    monkeypatch.setattr(feed, "_GLANCE", 600)
     monkeypatch.setattr(feed, "within_reach", lambda *_: [])
     workspace = Workspace()
     workspace.add_file("patients", Upload("p.csv", patients().to_csv(index=False).encode()))

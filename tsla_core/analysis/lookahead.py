@@ -52,10 +52,10 @@ class Lookahead:
     def pause(self) -> None:
         self.ask({}, {})
 
-    def wait(self, seconds: float) -> None:
-        """Until what is wanted now is done."""
+    def wait(self, seconds: float) -> bool:
+        """Is what is wanted now done by then?"""
         with self._changed:
-            self._changed.wait_for(lambda: not self._urgent, seconds)
+            return self._changed.wait_for(lambda: not self._urgent, seconds)
 
     @property
     def progress(self) -> tuple[float, str]:

@@ -10,17 +10,22 @@ from tsla_core.cohort import Cohort
 from tsla_core.families.base import Draw, Family, Likelihood, Local, Method, Words
 from tsla_core.families.design import summing
 from tsla_core.families.prior import modes
+from tsla_core.model.kernels import rowwise
 
 
 class Logistic(Likelihood):
     method: Method = "logistic"
 
+    def __init__(self, cohort: Cohort) -> None:
+        super().__init__(cohort)
+        self._zeros, self._ones = np.zeros(cohort.n), np.ones(cohort.n)
+
     def at(self, eta: Floats) -> Local:
-        small = np.exp(-np.abs(eta))
-        larger = 1 / (1 + small)
-        value = self.weight @ (self.y * eta - np.maximum(eta, 0) + np.log(larger))
-        small *= larger
-        return Local(float(value), eta, np.where(eta > 0, larger, small), small * larger)
+        eta = np.ascontiguousarray(eta, np.float64)
+        risk, variance, loss, spare = (np.empty(len(eta)) for _ in range(4))
+        rowwise.logistic(self._zeros, self._ones, eta, risk, variance, loss, spare)  # as if none were a case
+        loss -= np.multiply(self.y, eta, out=spare)
+        return Local(-float(self.weight @ loss), eta, risk, variance)
 
     def start(self) -> float:
         return float(logit((self.weight @ self.y + 0.5) / (len(self.y) + 1)))

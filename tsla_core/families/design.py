@@ -1,10 +1,13 @@
 """The design of an unpenalised regression: a few dense covariates and many sparse 0/1 features."""
 
 import numpy as np
+import pandas as pd
 from scipy import sparse
 
 from tsla_core.arrays import Floats, Ints
 from tsla_core.model.kernels import moments
+
+_MOST_GROUPS = 2000
 
 
 class Rows:
@@ -13,11 +16,20 @@ class Rows:
     def __init__(self, indptr: Ints, indices: Ints, width: int) -> None:
         self.indptr, self.indices = indptr.astype(np.int64, copy=False), indices.astype(np.int32, copy=False)
         self.width, self.unsigned = width, (self.indptr.view(np.uint64), self.indices.view(np.uint32))
+        self._row: Ints | None = None
 
     @staticmethod
     def of(x: sparse.sparray) -> "Rows":
         x = sparse.csr_array(x)
         return Rows(x.indptr, x.indices, x.shape[1])
+
+    @property
+    def row(self) -> Ints:
+        """For each entry."""
+        if self._row is None:
+            ends = np.bincount(self.indptr[1:], minlength=len(self.indices) + 1)[:-1]
+            self._row = ends.cumsum(dtype=np.uint32)
+        return self._row
 
     def matrix(self) -> sparse.csr_array:
         indptr = self.indptr.astype(np.int32) if len(self.indices) < 2**31 else self.indptr
@@ -27,7 +39,9 @@ class Rows:
     def merged(self, place: Ints, width: int) -> "Rows":
         """Column k is the "or" of the columns whose place is k. A place of -1 is none."""
         starts, found = np.zeros(len(self.indptr), np.uint64), np.empty(len(self.indices) + 1, np.uint32)
-        moments.pick(*self.unsigned, (place + 1).astype(np.uint32), np.full(width + 1, -1), starts, found)
+        is_shared = np.bincount(place + 1)[1:].max(initial=0) > 1
+        last_row = np.full(width if is_shared else 0, -1)
+        moments.pick(*self.unsigned, (place + 1).astype(np.uint32), last_row, starts, found)
         return Rows(starts.view(np.int64), found[: starts[-1]].view(np.int32), width)
 
     def sums(self, values: Floats) -> Floats:
@@ -36,6 +50,12 @@ class Rows:
         moments.sums(*self.unsigned, np.ascontiguousarray(values), out)
         return out
 
+    def two_sums(self, first: Floats, second: Floats) -> tuple[Floats, Floats]:
+        both, out = np.empty(len(first), complex), np.zeros(self.width, complex)
+        both.real, both.imag = first, second
+        moments.totals(*self.unsigned, both, out)
+        return out.real, out.imag
+
     def sums_where(self, rows: Ints, columns: Ints, width: int, values: Floats) -> Floats:
         """`sums` of a rows × width matrix that has a row's value at these places, and is 0 elsewhere."""
         out = np.zeros((self.width, width))
@@ -43,12 +63,51 @@ class Rows:
         return out
 
 
+class Dense:
+    """The covariates. Age and sex make only some hundred different rows, and each is then multiplied once."""
+
+    def __init__(self, z: Floats) -> None:
+        self.z = np.ascontiguousarray(z, np.float64)
+        group = pd.factorize(sum((np.pi**-j * column for j, column in enumerate(z.T)), np.zeros(len(z))))[0]
+        self.group, self.table = np.zeros(len(z), np.uint32), None
+        if (size := group.max(initial=0) + 1) <= min(_MOST_GROUPS, len(z) // 8):
+            table = np.empty((size, z.shape[1]))
+            table[group] = z
+            if np.array_equal(table[group], z):
+                self.group, self.table = group.astype(np.uint32), table
+                self._rows = np.arange(len(z), dtype=np.uint32)
+
+    def times(self, coefficients: Floats) -> Floats:
+        if self.table is None:
+            return self.z @ coefficients
+        return _carried(self.group, self._rows, self.table @ coefficients, np.zeros(len(self.z)))
+
+    def back(self, rows: Floats) -> Floats:
+        return rows @ self.z if self.table is None else self._by_group(rows, self.table) @ self.table
+
+    def moments(self, weight: Floats, rows: Rows, by_group: Floats) -> tuple[Floats, Floats]:
+        """zᵀ diag(weight) z and xᵀ diag(weight) z. `by_group` has each column's weight in each group."""
+        if self.table is None:
+            weighted = self.z * weight[:, None]
+            return self.z.T @ weighted, rows.sums(weighted)
+        return (self.table.T * self._by_group(weight, self.table)) @ self.table, by_group.T @ self.table
+
+    def _by_group(self, values: Floats, table: Floats) -> Floats:
+        return _carried(self._rows, self.group, values, np.zeros(len(table)))
+
+
+def _carried(source: Ints, target: Ints, values: Floats, out: Floats) -> Floats:
+    moments.carry(source, target, np.ascontiguousarray(values, np.float64), out)
+    return out
+
+
 class Regressors:
     """The design [z, x]. Coefficients stand in that order."""
 
-    def __init__(self, z: Floats, rows: Rows) -> None:
-        self.z, self.rows = np.ascontiguousarray(z, np.float64), rows
-        self.q, self.size = z.shape[1], z.shape[1] + rows.width
+    def __init__(self, z: Dense | Floats, rows: Rows) -> None:
+        self._dense = z if isinstance(z, Dense) else Dense(z)
+        self.z, self.rows = self._dense.z, rows
+        self.q, self.size = self.z.shape[1], self.z.shape[1] + rows.width
         self._x: sparse.csr_array | None = None
 
     @property
@@ -58,19 +117,24 @@ class Regressors:
         return self._x
 
     def times(self, coefficients: Floats) -> Floats:
-        return self.z @ coefficients[: self.q] + self.x @ coefficients[self.q :]
+        eta = self._dense.times(coefficients[: self.q])
+        return _carried(self.rows.unsigned[1], self.rows.row, coefficients[self.q :], eta)
 
     def back(self, rows: Floats) -> Floats:
-        return np.concatenate([rows @ self.z, self.x.T @ rows])
+        sums = _carried(self.rows.row, self.rows.unsigned[1], rows, np.zeros(self.rows.width))
+        return np.concatenate([self._dense.back(rows), sums])
 
     def gram(self, weight: Floats) -> Floats:
-        width = self.rows.width
-        weighted, pairs = self.z * weight[:, None], np.zeros((width, width))
-        moments.pairs(*self.rows.unsigned, weight, pairs)
-        cross = self.rows.sums(weighted)
-        pairs += pairs.T
-        pairs[np.diag_indices(width)] /= 2
-        return np.block([[self.z.T @ weighted, cross.T], [cross, pairs]])
+        dense, q, width = self._dense, self.q, self.rows.width
+        pairs = np.zeros((width, width))
+        by_group = np.zeros((1 if dense.table is None else len(dense.table), width))
+        moments.pairs(*self.rows.unsigned, weight, dense.group, pairs, by_group)
+        pairs[np.diag_indices(width)] = by_group.sum(axis=0) / 2
+        gram = np.empty((self.size, self.size))
+        gram[:q, :q], gram[q:, :q] = dense.moments(weight, self.rows, by_group)
+        gram[:q, q:] = gram[q:, :q].T
+        np.add(pairs, pairs.T, out=gram[q:, q:])
+        return gram
 
     def summed(self, summing: sparse.sparray) -> sparse.csr_array:
         """summing @ [z, x]"""
@@ -86,7 +150,8 @@ class Regressors:
         """These columns, which must be in order."""
         features, place = columns[columns >= self.q] - self.q, np.full(self.rows.width, -1)
         place[features] = np.arange(len(features))
-        return Regressors(self.z[:, columns[columns < self.q]], self.rows.merged(place, len(features)))
+        dense = columns[columns < self.q]
+        return Regressors(self._dense if len(dense) == self.q else self.z[:, dense], self.rows.merged(place, len(features)))
 
 
 def summing(groups: Ints, weight: Floats, size: int | None = None) -> sparse.csc_array:

@@ -25,6 +25,39 @@ class Fitted:
     converged: bool
 
 
+class _Inverse:
+    """The inverse of the information, with its BFGS updates. The matrix is made only when asked for, since
+    that costs twice as much as the Cholesky factor."""
+
+    def __init__(self, start: Floats, is_factor: bool) -> None:
+        self._start, self._is_factor = start, is_factor
+        self._steps: list[Floats] = []
+        self._others: list[Floats] = []  # an update is step × otherᵀ and its transpose
+
+    def times(self, vector: Floats) -> Floats:
+        if self._is_factor and len(vector):
+            product = linalg.lapack.dpotrs(self._start, vector, lower=True)[0]
+        else:
+            product = self._start @ vector
+        for step, other in zip(self._steps, self._others, strict=True):
+            product += step * (other @ vector) + other * (step @ vector)
+        return product
+
+    def update(self, step: Floats, fall: Floats) -> None:
+        """`fall` is that of the gradient over the step."""
+        if (bend := float(step @ fall)) > 0:
+            moved = self.times(fall)
+            self._steps.append(step)
+            self._others.append(step * (bend + fall @ moved) / (2 * bend**2) - moved / bend)
+
+    def matrix(self) -> Floats:
+        inverse = inverse_from(self._start) if self._is_factor else self._start
+        if not self._steps:
+            return inverse
+        half = np.transpose(self._steps) @ np.array(self._others)
+        return inverse + half + half.T
+
+
 def maximise(
     likelihood: Likelihood,
     design: Regressors,
@@ -49,23 +82,22 @@ def maximise(
     def slope() -> Floats:
         return design.back(likelihood.residual(local)) + has_prior * prior_slope(point) - ridge * point
 
-    def exact() -> Floats:
+    def exact() -> _Inverse:
         information = likelihood.information(design, local)
         information[np.diag_indices(design.size)] += has_prior * prior_curvature(point) + ridge
-        return inverse_from(cholesky(information))
+        return _Inverse(cholesky(information), True)
 
     point, (local, value), before = start, at(start), np.inf
-    gradient, inverse, is_exact = slope(), exact() if guess is None else guess, guess is None
+    gradient, inverse, is_exact = slope(), exact() if guess is None else _Inverse(guess, False), guess is None
     for iteration in range(150):
         progress(iteration / (iteration + 5), "Estimating the intervals")
-        rise = float(gradient @ inverse @ gradient)
+        rise = float(gradient @ (step := inverse.times(gradient)))
         is_done = 0 <= rise < tolerance
         if not is_exact and (not is_rough if is_done else not 0 < rise < _SLOW * before):
             inverse, is_exact = exact(), True
-            rise = float(gradient @ inverse @ gradient)
+            rise = float(gradient @ (step := inverse.times(gradient)))
         if rise < tolerance:
-            return Fitted(point, inverse, local, value + rise / 2, True)
-        step = inverse @ gradient
+            return Fitted(point, inverse.matrix(), local, value + rise / 2, True)
         if likelihood.has_prior:
             # One rare factor that overshoots must not hold the others back.
             clipped = np.clip(step, -_LONGEST_STEP, _LONGEST_STEP)
@@ -79,12 +111,8 @@ def maximise(
         else:
             break
         point, local, value, before, is_exact = point + step, trial, reached, rise, False
-        fall = gradient - (gradient := slope())
-        if (bend := float(step @ fall)) > 0:
-            moved = inverse @ fall
-            half = np.outer(step, step * (bend + fall @ moved) / (2 * bend**2) - moved / bend)
-            inverse = inverse + half + half.T
-    return Fitted(point, exact(), local, value, rise < 1e-6)
+        inverse.update(step, gradient - (gradient := slope()))
+    return Fitted(point, exact().matrix(), local, value, rise < 1e-6)
 
 
 def cholesky(information: Floats) -> Floats:
@@ -100,7 +128,9 @@ def cholesky(information: Floats) -> Floats:
 
 def inverse_from(factor: Floats) -> Floats:
     lower = linalg.lapack.dpotri(factor, lower=True)[0] if len(factor) else factor
-    return lower + np.tril(lower, -1).T
+    inverse = lower + lower.T  # the factor's upper part is 0, and stays so
+    inverse[np.diag_indices(len(lower))] /= 2
+    return inverse
 
 
 def aliases(gram: Floats) -> dict[int, list[int]]:

@@ -23,9 +23,11 @@ from tsla_core.figures.web.frames import Json, frame_data, tree_data
 from tsla_core.figures.web.members import members_data
 from tsla_core.progress import Cancelled, Progress, silent
 from tsla_core.ui.failures import explain
+from tsla_core.ui.waiting import has_next_request
 from tsla_core.ui.workspace import Workspace
 
-_PATIENCE = 0.12  # seconds that a reply waits for what is wanted; the next request waits behind it
+# Each reply slows the work down, so it waits for what is wanted until a progress bar is due.
+_GLANCE, _GLANCES = 0.04, 14
 
 
 @dataclass(frozen=True)
@@ -115,7 +117,11 @@ class Feed:
             later = tasks(within_reach(settings, result.noise.ratio if result and result.noise else 1.0))
         self.work.ask(now, later)
         # The page has waited for the result, so it also waits the moment that the frame takes.
-        self.work.wait(2.0 if result and self.is_drawn(ws) and here.key not in held else _PATIENCE)
+        if result and self.is_drawn(ws) and here.key not in held:
+            self.work.wait(2.0)
+        for _ in range(_GLANCES):
+            if self.work.wait(_GLANCE) or has_next_request():
+                break
 
         done = dict(self.work.done)
         reply = {

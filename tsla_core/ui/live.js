@@ -2,7 +2,7 @@
 // The browser's side of the live figure; ui/feed.py is the other. A move to a frame that is here sends nothing
 // until the button is let go.
 
-const [POLL_MS, TYPING_MS, LONG_MS, RESEND_MS, IDLE_MS, MOST_FRAMES] = [800, 250, 500, 5000, 180_000, 150];
+const [POLL_MS, PAUSE_MS, TYPING_MS, LONG_MS, RESEND_MS, IDLE_MS, MOST_FRAMES] = [800, 80, 250, 500, 5000, 180_000, 150];
 const [NUMBERS, VIEW] = [["alpha", "stop", "edits"], ["focus", "search", "expanded"]];
 const WARNING_PX = 92; // a warning that one click mends is worth a lower map
 const same = (a, b) => JSON.stringify(a) === JSON.stringify(b);
@@ -113,7 +113,7 @@ class Live {
     });
   }
 
-  /** Decides when to speak next. Only what `cannotWait` is sent while an answer is due. */
+  /** Decides when to speak next. While an answer is due, news waits for a pause unless it `cannotWait`. */
   plan(delay = 0, cannotWait = false) {
     const after = (ms, action) => (this.timer = setTimeout(action, ms));
     const hasNews = [...this.changes.values()].some(({ n }) => n > this.n);
@@ -124,9 +124,9 @@ class Live {
     if (!globalThis.Plotly) after(30, () => (this.draw(), this.plan()));
     else if (document.querySelector("[data-testid=stDialog]")) after(POLL_MS, () => this.plan()); // a rerun would close it
     else if (this.isHeld && (this.isReady || this.hasFailed)) return;
-    else if (hasNews && (cannotWait || !isDue)) after(delay, () => this.ask());
+    else if (hasNews) after(isDue && !cannotWait ? Math.max(delay, PAUSE_MS) : delay, () => this.ask());
     else if (isDue) after(RESEND_MS, () => this.ask());
-    else if (!this.isComplete) after(Math.min((performance.now() - (this.waitingSince ?? Infinity)) / 10, 300), () => this.ask());
+    else if (!this.isComplete) after(30, () => this.ask());
     else if (!this.reply.isDrawn && !this.hasFailed) after(50, () => this.ask());
     else if (this.reply.pending && isLookedAt) after(POLL_MS, () => this.ask());
     else this.isAsleep = this.reply.pending > 0;

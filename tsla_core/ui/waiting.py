@@ -29,6 +29,12 @@ def is_partial_run() -> bool:
     return bool((context := get_script_run_ctx()) and context.fragment_ids_this_run)
 
 
+def has_next_request() -> bool:
+    """Does another run wait behind this one? Streamlit has no public word for it, so in doubt, yes."""
+    state = getattr(getattr(get_script_run_ctx(), "script_requests", None), "_state", None)
+    return getattr(state, "name", None) != "CONTINUE"
+
+
 def wait_for(task: Callable[[Progress], T]) -> T:
     """Raises `Cancelled` if the page needs work that the user has just cancelled.
 

@@ -55,7 +55,8 @@ class Ground:
         self.nodes = Rows.of(by_row)
         by_node = by_row.tocsc()
         self._starts, self._patients = by_node.indptr, by_node.indices
-        self.size = self.nodes.sums(self.likelihood.weight[:, None])[:, 0]
+        weight = self.likelihood.weight
+        self.size, self.observed = self.nodes.two_sums(weight, weight * self.likelihood.y)
         self.most = min(max(cohort.n // 5, 1), MOST_FEATURES)
         self.is_possible = (np.diff(self._starts) < cohort.n) & (self.size > 0)
         self.is_possible[0] &= self._starts[1] < NEARLY_EVERYONE * cohort.n
@@ -73,12 +74,12 @@ class Ground:
 
     def design(self, nodes: Ints) -> Regressors:
         """Each node's whole branch. Where one lies inside another, their effects add."""
-        return Regressors(self.null.z, self.nodes.merged(self._places(nodes)[:-1], len(nodes)))
+        return Regressors(self.null.dense, self.nodes.merged(self._places(nodes)[:-1], len(nodes)))
 
     def exclusive(self, heads: Ints, top: Ints) -> Regressors:
         """Each head's own leaves: those whose `top` it is."""
         place = self._places(heads)[np.append(top, -1)[self._leaf]]
-        return Regressors(self.null.z, self.codes.merged(place, len(heads)))
+        return Regressors(self.null.dense, self.codes.merged(place, len(heads)))
 
     def fit(
         self,
@@ -101,7 +102,7 @@ class Ground:
         if not self.likelihood.has_prior:
             return np.ones(len(model.heads))
         rows, local, effects = model.design.rows, model.fitted.local, model.effects
-        patients, heads = np.repeat(np.arange(self.cohort.n), np.diff(rows.indptr)), rows.indices
+        patients, heads = rows.row, rows.indices
         if len(heads) > _MANY:  # for a common factor, some of its patients give this ratio well enough
             is_rare = np.bincount(heads[::16], minlength=rows.width) < _MANY / 16 / 20
             taken = np.flatnonzero(is_rare[heads] | (patients & 7 == 0))

@@ -45,8 +45,9 @@ class Round:
         self.ground, self.rules, self.local, q = ground, rules, model.fitted.local, ground.q
         likelihood, local, n_in = ground.likelihood, self.local, ground.q + len(model.heads)
         self.curvature = likelihood.weight * local.variance
-        totals = [likelihood.weight * local.expected, self.curvature, likelihood.residual(local)]
-        expected, variance, score = ground.nodes.sums(np.column_stack(totals)).T
+        residual = likelihood.residual(local)
+        variance, score = ground.nodes.two_sums(self.curvature, residual)
+        expected = ground.observed - score / local.scale
         variance = np.maximum(variance, 1e-12 * variance.max())
         alone = likelihood.statistic(np.maximum(ground.size, 1e-12), expected, variance, score)
         self.enclosing = np.append(nearest(ground.tree, model.heads), -1)[ground.tree.parent]
@@ -65,7 +66,7 @@ class Round:
             matrix
         )
         self.floor = 1e-7 * np.diag(matrix)
-        gradient = np.concatenate([totals[2] @ ground.null.z, score[listed]]) + has_prior * prior_slope(
+        gradient = np.concatenate([ground.null.dense.back(residual), score[listed]]) + has_prior * prior_slope(
             self.before
         )
         inverse = regression.inverse_from(regression.cholesky(matrix[:n_in, :n_in]))

@@ -53,9 +53,11 @@ class NoiseLevel:
     def by_chance(self, price: Floats) -> float:
         """The mean number of factors that a null cohort shows at these prices, leaving nested ones aside."""
         some = self._statistics[:, : N_DRAWS // 4]
-        gain = np.zeros((len(self._tree), some.shape[1]), np.float32)
-        gain[self._is_possible] = np.maximum(some - price[self._is_possible, None].astype(np.float32), 0)
-        return float(best_apart(self._tree, gain)[1][0].mean())
+        prices = price[self._is_possible, None].astype(np.float32)
+        passing = some[:, (some > prices).any(axis=0)]
+        gain = np.zeros((len(self._tree), passing.shape[1]), np.float32)
+        gain[self._is_possible] = np.maximum(passing - prices, 0)
+        return float(best_apart(self._tree, gain)[1][0].sum() / some.shape[1])
 
 
 class _Scan:

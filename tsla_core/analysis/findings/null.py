@@ -15,7 +15,7 @@ from tsla_core.analysis.parallel import Workers, run_all
 from tsla_core.arrays import Floats, Ints
 from tsla_core.cohort import Cohort
 from tsla_core.families import likelihood_of, regression
-from tsla_core.families.design import Regressors, Rows, summing
+from tsla_core.families.design import Dense, Regressors, Rows, summing
 from tsla_core.progress import Progress
 
 T = TypeVar("T")
@@ -34,12 +34,13 @@ class Null:
         z, has_prior = with_intercept(likelihood, adjustment)
         nothing = Rows(np.zeros(cohort.n + 1, np.int64), np.empty(0, np.int32), 0)
         lost = list(aliased_columns(likelihood, Regressors(z, nothing)))
-        self.z = np.ascontiguousarray(np.delete(z, lost, axis=1))
+        self.dense = Dense(np.delete(z.z, lost, axis=1)) if lost else z
+        self.z = self.dense.z
         self.has_prior = np.delete(has_prior, lost) & likelihood.has_prior
         start = np.zeros(self.z.shape[1])
         start[: int(likelihood.has_intercept)] = likelihood.start()
         self.fitted = regression.maximise(
-            likelihood, Regressors(self.z, nothing), self.has_prior, start, 1e-8
+            likelihood, Regressors(self.dense, nothing), self.has_prior, start, 1e-8
         )
         self.local = self.fitted.local
         curvature = self.curvature = likelihood.curvature(self.local)

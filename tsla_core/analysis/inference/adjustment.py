@@ -1,6 +1,6 @@
 """The covariates as the unpenalised models take them: numbers as natural cubic splines, or as lines."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -10,6 +10,8 @@ from tsla_core.arrays import Bools, Floats, Ints
 from tsla_core.cohort import Cohort
 from tsla_core.errors import InputError, counted
 from tsla_core.families import family_of
+from tsla_core.families.design import Dense
+from tsla_core.memo import Memo
 
 CODE_COUNT = "number of codes"
 FEW_CASES = 10
@@ -73,6 +75,11 @@ class Adjustment:
     centre: Floats
     spread: Floats
     is_thin: Bools  # a category with few cases or few others, which gets the factors' prior
+    _made: Memo = field(default_factory=Memo, init=False, repr=False)
+
+    def dense(self, lead: int) -> Dense:
+        """`z` after so many columns of ones."""
+        return self._made.get(lead, lambda: Dense(np.column_stack([np.ones((len(self.z), lead)), self.z])))
 
     def columns(self, cohort: Cohort) -> Floats:
         """`z` for other patients."""

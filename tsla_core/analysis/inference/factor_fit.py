@@ -10,7 +10,7 @@ from tsla_core.cohort import Cohort
 from tsla_core.errors import some
 from tsla_core.families import likelihood_of, regression
 from tsla_core.families.base import Likelihood
-from tsla_core.families.design import Regressors, Rows
+from tsla_core.families.design import Dense, Regressors, Rows
 from tsla_core.families.regression import Fitted
 from tsla_core.model.pattern import Pattern
 from tsla_core.progress import Progress, silent
@@ -42,11 +42,10 @@ class FactorFit:
         return int(self.likelihood.has_intercept)
 
 
-def with_intercept(likelihood: Likelihood, adjustment: Adjustment) -> tuple[Floats, Bools]:
+def with_intercept(likelihood: Likelihood, adjustment: Adjustment) -> tuple[Dense, Bools]:
     """The dense part of a design, and which of its columns have the prior."""
     lead = int(likelihood.has_intercept)
-    z = np.column_stack([np.ones((len(adjustment.z), lead)), adjustment.z])
-    return z, np.concatenate([np.zeros(lead, bool), adjustment.is_thin])
+    return adjustment.dense(lead), np.concatenate([np.zeros(lead, bool), adjustment.is_thin])
 
 
 def aliased_columns(likelihood: Likelihood, design: Regressors) -> dict[int, list[int]]:
@@ -71,7 +70,7 @@ def fit_factors(
     """
     likelihood, features, notes = likelihood_of(cohort), pattern.features, []
     z, has_prior = with_intercept(likelihood, adjustment)
-    if len(features) > min(MOST_FEATURES, cohort.n - z.shape[1] - 1):
+    if len(features) > min(MOST_FEATURES, cohort.n - len(has_prior) - 1):
         raise NoRefit(
             f"The factors ({len(features):,}) and covariates are too many to refit. Move λ towards the "
             "strongest effects, or use the findings."

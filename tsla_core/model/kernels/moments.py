@@ -10,14 +10,32 @@ from tsla_core.model.kernels.jit import lean_kernel
 
 
 @lean_kernel
-def pairs(indptr: Ints, indices: Ints, weight: Floats, out: Floats) -> None:
-    """Adds to `out` (p × p) a matrix P with xᵀ diag(weight) x = P + Pᵀ − diag(P)."""
+def pairs(indptr: Ints, indices: Ints, weight: Floats, group: Ints, out: Floats, by_group: Floats) -> None:
+    """Adds to `out` (p × p) a matrix P such that P + Pᵀ is xᵀ diag(weight) x without its diagonal, and to
+    `by_group` (groups × p) each column's weight in each group of rows."""
     for i in range(len(weight)):
-        first, last, value = indptr[i], indptr[i + 1], weight[i]
-        for entry in range(first, last):
+        first, value, own = indptr[i], weight[i], group[i]
+        for entry in range(first, indptr[i + 1]):
             j = indices[entry]
-            for other in range(entry, last):
+            by_group[own, j] += value
+            for other in range(first, entry):
                 out[j, indices[other]] += value
+
+
+@lean_kernel
+def carry(source: Ints, target: Ints, values: Floats, out: Floats) -> None:
+    """out[target] += values[source]. One flat loop has no ends of rows for the processor to mispredict."""
+    for entry in range(len(source)):
+        out[target[entry]] += values[source[entry]]
+
+
+@lean_kernel
+def totals(indptr: Ints, indices: Ints, values: Floats, out: Floats) -> None:
+    """Adds xᵀ values to `out`, for one vector. A complex one serves as two."""
+    for i in range(len(values)):
+        value = values[i]
+        for entry in range(indptr[i], indptr[i + 1]):
+            out[indices[entry]] += value
 
 
 @lean_kernel
@@ -34,15 +52,21 @@ def sums(indptr: Ints, indices: Ints, values: Floats, out: Floats) -> None:
 @lean_kernel
 def pick(indptr: Ints, indices: Ints, place: Ints, last_row: Ints, starts: Ints, found: Ints) -> None:
     """Fills `starts` and `found` with the CSR structure of the matrix whose column k is the "or" of those j
-    with place[j] = k + 1. `last_row` has a -1 for each place, and `found` one entry more than x."""
+    with place[j] = k + 1. `found` has one entry more than x. `last_row` has a -1 for each column, or is
+    empty if no two j share one."""
     count, one = np.uint64(0), np.uint32(1)
     for i in range(len(indptr) - 1):
-        last_row[0] = i  # place 0 is no column, so it always counts as a repeat
+        first = count
         for entry in range(indptr[i], indptr[i + 1]):
             k = place[indices[entry]]
             found[count] = k - one
-            count += np.uint64(last_row[k] != i)
-            last_row[k] = i
+            count += np.uint64(k != 0)
+        if len(last_row):
+            last, count = count, first
+            for entry in range(first, last):
+                k = found[count] = found[entry]
+                count += np.uint64(last_row[k] != i)
+                last_row[k] = i
         starts[i + 1] = count
 
 
