@@ -96,7 +96,8 @@ class Matrix:
     def _sums(self, vectors: Sequence[Floats]) -> tuple[Floats, Floats]:
         """Also the buffer, as the first four vectors left it."""
         padded = (*vectors, *[vectors[0]] * (-len(vectors) % 4))
-        buffer, out = np.empty(8 * self._n_lines + 4), np.zeros((len(padded), self.m + len(self._uneven)))
+        room, out = np.empty(8 * self._n_lines + 8), np.zeros((len(padded), self.m + len(self._uneven)))
+        buffer = room[-room.ctypes.data % 32 // 8 :][: len(room) - 4]  # no four straddles two cache lines
         for at in range(len(padded) - 4, -1, -4):
             products.gather_four(self.columns, self._with_squares, padded[at : at + 4], buffer, out[at:])
         return out[: len(vectors)], buffer

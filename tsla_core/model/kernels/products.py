@@ -5,6 +5,7 @@ import numpy as np
 from tsla_core.arrays import Floats, Ints
 from tsla_core.model.kernels.dense import add
 from tsla_core.model.kernels.jit import inner, lean_kernel
+from tsla_core.model.kernels.lanes import sum_fours
 from tsla_core.model.kernels.values import Columns, Plan
 
 
@@ -140,13 +141,7 @@ def gather_four(
         buffer[at], buffer[at + one], buffer[at + two], buffer[at + three] = w, x, y, z
     for k in range(len(chosen)):
         piece = np.uint64(chosen[k])
-        base, w, x, y, z = columns.base[piece], 0.0, 0.0, 0.0, 0.0
-        for entry in range(indptr[piece], indptr[piece + one]):
-            at = four * (base + offsets[entry])
-            w += buffer[at]
-            x += buffer[at + one]
-            y += buffer[at + two]
-            z += buffer[at + three]
+        w, x, y, z = sum_fours(buffer, offsets, indptr[piece], indptr[piece + one], columns.base[piece])
         node, value = columns.node[piece], columns.value[piece]
         out[0, node] += value * w
         out[1, node] += value * x
