@@ -109,3 +109,9 @@ def test_members_that_disagree_come_first_and_a_masked_one_shows_no_estimate(res
     (row,) = [row for row in hidden["rows"] if row["node"] == rarest]
     assert (row["patients"], row["interval"], row["at"], row["disagrees"]) == (-1, "masked", None, False)
     assert "masked counts" in hidden["note"]
+
+
+@pytest.mark.parametrize("width", [336, 690])
+def test_a_few_factors_all_get_a_label_and_a_whole_mark_in_a_column(result, width):
+    scene = lay_out_map(result, width=width, height=300, font=9.4)
+    assert scene.n_unlabelled == 0 and all(3.5 <= mark.x <= width - 3.5 for mark in scene.marks)

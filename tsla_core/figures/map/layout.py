@@ -9,13 +9,14 @@ from tsla_core.analysis.masking import masked
 from tsla_core.analysis.result import Result
 from tsla_core.codes.hierarchy import lineage
 from tsla_core.figures import wording
-from tsla_core.figures.map.flags import hang
+from tsla_core.figures.map.flags import Flag, hang
 from tsla_core.figures.map.geometry import BANDS, brief, spans
 from tsla_core.figures.map.paint import KEY, Paint, blend, greys, ink_on, owners, paints, scale, shade
 from tsla_core.figures.scene import LIGHT, WIDTH, Line, Mark, Scene, Text, Theme, shorten, text_width, wrap
 from tsla_core.figures.view import View
 
 _NARROWEST, _PARTED, _TINTED, _PAD, _MOST_FLAGS = 2.5, 4.0, 10.0, 4.0, 60
+_FEW_FLAGS = 14  # so few all get a label, if shorter descriptions make room
 
 
 @dataclass(frozen=True)
@@ -140,7 +141,7 @@ class _Icicle:
         elif text_width(name.partition("-")[0] + "-", font, True) <= room + _PAD and n_lines > 1:
             lines = name.replace("-", "-\n", 1).split("\n") if "-" in name else []
         if node == self.top and lines:
-            rest = [shorten(text, room - text_width(lines[0], font, True) - font, font)]
+            rest = [shorten(text.removeprefix(f"{name} "), room - text_width(lines[0], font, True) - font, font)]
             x, y = _PAD + text_width(lines[0], font, True) + font / 2, top + 3 + step / 2
             self.scene.texts.append(Text(x, y, rest[0], ink, size=font))
             rest = []
@@ -155,22 +156,21 @@ class _Icicle:
     def draw_flags(self, height: float) -> float:
         """Marks every factor at the foot of the map, labels as many as fit, and gives the lowest point."""
         scene, theme, font = self.scene, self.scene.theme, self.font
-        foot, step, wanted, words = self.bottom + 8, 1.35 * font, [], {}
+        foot, step, wanted = self.bottom + 8, 1.35 * font, dict[int, float]()
         for head, paint in self.paints.items():
             if not self.inside[head]:
                 continue
             left, right = float(self.left[head]), float(self.right[head])
-            x = (left + right) / 2
+            x = min(max((left + right) / 2, _PAD), scene.width - _PAD)
             if paint.n_codes > 1 and right - left > 12:
                 ends = ((left + 1, foot - 5), (left + 1, foot), (right - 1, foot), (right - 1, foot - 5))
                 scene.lines.append(Line(ends, theme.ink, 1.0))
             scene.marks.append(_foot(paint.n_codes > 1, paint.by_chance, x, foot, paint.fill, theme))
             if head not in self.labelled:
-                name = shorten(paint.name, 16 * font, font, True)
-                words[head] = name, shorten(paint.text, 13 * font, font), paint.value
-                length = text_width(name + paint.value, font, True) + text_width(words[head][1], font)
-                wanted.append((head, x, length + 12))
-        flags = hang(wanted[:_MOST_FLAGS], scene.width, max(int((height - foot - 8) / step), 1))
+                wanted[head] = x
+        n_tiers = max(int((height - foot - 8) / step), 1)
+        rooms = (26, 13, 8, 0) if len(wanted) <= _FEW_FLAGS else (13,)
+        flags, words = max((self._hung(wanted, room, n_tiers) for room in rooms), key=lambda f: len(f[0]))
         scene.n_unlabelled, lowest = len(wanted) - len(flags), foot
         for flag, tier in flags.items():
             y, (name, text, value) = foot + 8 + (tier + 0.5) * step, words[flag.key]
@@ -184,6 +184,19 @@ class _Icicle:
             ]
             lowest = max(lowest, y + font / 2)
         return lowest
+
+    def _hung(
+        self, wanted: dict[int, float], room: int, n_tiers: int
+    ) -> tuple[dict[Flag, int], dict[int, tuple[str, str, str]]]:
+        """The flags that fit, and their words. `room` is that of a description, in the font's size."""
+        font, words, flags = self.font, {}, []
+        for head, x in list(wanted.items())[:_MOST_FLAGS]:
+            paint = self.paints[head]
+            name = shorten(paint.name, 16 * font, font, True)
+            text = shorten(paint.text, room * font, font) if room else ""
+            words[head] = name, text, paint.value
+            flags.append((head, x, text_width(name + paint.value, font, True) + text_width(text, font) + 12))
+        return hang(flags, self.scene.width, n_tiers), words
 
 
 def _foot(is_merged: bool, by_chance: bool, x: float, y: float, fill: str, theme: Theme) -> Mark:

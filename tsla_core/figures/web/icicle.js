@@ -107,7 +107,7 @@ class Icicle {
         this.lines.push({ points, colour: theme.muted, width: 1 });
       }
       const [face, edge] = by_chance ? [theme.paper, theme.muted] : [fill, theme.ink];
-      this.marks.push({ node: head, x: (left + right) / 2, y: foot, isMerged: n_codes > 1, face, edge });
+      this.marks.push({ node: head, x: this.middle(head), y: foot, isMerged: n_codes > 1, face, edge });
     }
     const wanted = found ? this.outline(found) : factors.map((f) => f.head).filter((n) => !this.labelled.has(n));
     const step = 1.36 * ruler.size;
@@ -129,6 +129,12 @@ class Icicle {
     }
   }
 
+  /** Of a mark, which the map's edge must not cut. */
+  middle(node) {
+    const { left, right } = this.box(node);
+    return clamp((left + right) / 2, 5, this.width - 5);
+  }
+
   /** Outlines what was found, and gives it in the order of its claim to a label. */
   outline(found) {
     const { tree, pattern } = this;
@@ -141,14 +147,14 @@ class Icicle {
 
   flagOf(node, room) {
     const { tree, ruler, pattern } = this;
-    const [factor, { left, right }] = [pattern.factorOf(node), this.box(node)];
+    const factor = pattern.factorOf(node);
     const isHead = factor?.head === node;
     const name = ruler.shorten(isHead ? factor.name : tree.code[node], 16 * ruler.size, true);
     const text = ruler.shorten(isHead ? factor.text : tree.briefOf(node), room);
     const value = isHead ? factor.value : pattern.mixed.has(node) ? "" : factor ? "merged" : "dropped";
     const length = ruler.width(name, true) + ruler.width(text) + ruler.width(value, true) + 17;
     const least = length - Math.max(ruler.width(text) - 8 * ruler.size, 0);
-    return { node, x: (left + right) / 2, length, least, name, text, value, isFaint: !isHead || factor.by_chance };
+    return { node, x: this.middle(node), length, least, name, text, value, isFaint: !isHead || factor.by_chance };
   }
 
   /** The node at a point, or −1. A factor too thin to hit takes the points beside it. */
