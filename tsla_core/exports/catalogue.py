@@ -4,6 +4,8 @@ import re
 from collections.abc import Callable
 from pathlib import Path
 
+import pandas as pd
+
 from tsla_core.analysis.findings.table import pattern_table
 from tsla_core.exports.bundle import Bundle
 from tsla_core.exports.graphml import graphml
@@ -50,11 +52,15 @@ def _pattern(bundle: Bundle) -> bytes:
 def _rows_on_screen(bundle: Bundle) -> bytes:
     result = bundle.result
     nodes = [row.node for row in visible_rows(result, bundle.view)[0]]
-    features = tables.feature_table(result).filter(
-        regex="^(feature|refitted|crude|intervals|standard|p_|adjusted|by_|measure)"
-    )
-    table = tables.node_table(result).iloc[nodes].merge(features, on="feature", how="left")
-    return csv_bytes(table.assign(n=result.n_patients, alpha=result.alpha, **{"lambda": result.lam}))
+    features = tables.feature_table(result)
+
+    def joined(table: pd.DataFrame, names: str) -> pd.DataFrame:
+        return table.merge(features.filter(regex=f"^(feature|{names})"), on="feature", how="left")
+
+    # A program may read the columns by their place, so newer ones stand last.
+    table = joined(tables.node_table(result).iloc[nodes], "refitted|crude|intervals")
+    table = table.assign(n=result.n_patients, alpha=result.alpha, **{"lambda": result.lam})
+    return csv_bytes(joined(table, "standard|p_|adjusted|by_|measure"))
 
 
 EXPORTS: dict[str, Callable[[Bundle], bytes]] = {

@@ -29,6 +29,12 @@ def test_twenty_cohorts_give_six_of_eight_exactly_with_at_most_ten_features():
     assert np.mean(exact) >= 6 and np.mean(sizes) <= 10
 
 
+def test_the_search_goes_on_after_a_move_that_promised_much_and_failed():
+    """Here the first move puts the root in place of all 60 features."""
+    [result] = results(synthetic_cohort(3).cohort, Settings(1.0, 0.0041, reading="tidy"))
+    assert 7 <= len(result.pattern.features) <= 10
+
+
 @pytest.mark.parametrize("seed", range(4))
 def test_tidying_lowers_the_bic_and_no_feature_can_be_dropped(seed):
     cohort = random_cohort(seed, "gaussian", n=800, n_nodes=40)

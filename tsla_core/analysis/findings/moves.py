@@ -83,6 +83,7 @@ class Round:
         self.is_free = self.node >= 0  # a node moves once in a round
         self.entering: dict[int, float] = {}  # a new factor's checked effect, by place
         self.tried: set[Move] = set()
+        self.promised = 0.0  # the fall in cost, by the best of the moves that were made
 
         above = ground.lineage[listed][:, listed].tocoo()
         low, high = above.row + q, above.col + q
@@ -112,6 +113,7 @@ class Round:
             if not made and promise < -20 * float(np.min(self.price[[*move.out, *move.into]])):
                 enough = promise / 12
             made.append(self._named(move))
+            self.promised = max(self.promised, -promise)
             self._make(move)
         return made
 

@@ -44,7 +44,8 @@ def search(ground: Ground, start: Start, rules: Rules, progress: Progress = sile
             rules.doubts[moves[0]], limit = np.inf, None
         else:
             limit = len(moves) // 2
-        if was_whole and abs(fall) < _SLIGHT * len(model.heads) * current.price.min():
+        # A move that promised much and gave little may have stood in the way of others.
+        if was_whole and max(abs(fall), current.promised) < _SLIGHT * len(model.heads) * current.price.min():
             break
     model = ground.fit(model.start, model.design, report)
     walds = model.effects**2 / np.diag(model.fitted.covariance)[ground.q :]
