@@ -1,4 +1,5 @@
 import json
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -131,3 +132,15 @@ def test_a_continuous_outcome_has_no_odds_ratios(tsla, tmp_path):
 def test_bad_input_exits_with_2_and_one_message(tsla, tmp_path, flags, message):
     error = tsla("fit", *DEMO, *flags, "--out", tmp_path / "out", fails=True)
     assert message in error and error.count("\n") == 1 and not (tmp_path / "out").exists()
+
+
+def test_the_files_of_the_first_release_keep_their_columns_in_their_places(tsla, tmp_path):
+    released = json.loads((Path(__file__).parents[1] / "fixtures" / "outputs_1.0.0.json").read_text())
+    flags = "--cv", "--alpha", 0.9, "--validate", "--stability", 3, "--patient-features"
+    tsla("fit", *DEMO, *flags, "--out", tmp_path)
+    assert set(released["summary"]) <= set(summary(tmp_path))
+    for name, header in released["headers"].items():
+        assert (tmp_path / name).stat().st_size
+        if header:
+            columns = header.split(",")
+            assert list(pd.read_csv(tmp_path / name))[: len(columns)] == columns

@@ -151,7 +151,9 @@ class Regressors:
         features, place = columns[columns >= self.q] - self.q, np.full(self.rows.width, -1)
         place[features] = np.arange(len(features))
         dense = columns[columns < self.q]
-        return Regressors(self._dense if len(dense) == self.q else self.z[:, dense], self.rows.merged(place, len(features)))
+        return Regressors(
+            self._dense if len(dense) == self.q else self.z[:, dense], self.rows.merged(place, len(features))
+        )
 
 
 def summing(groups: Ints, weight: Floats, size: int | None = None) -> sparse.csc_array:

@@ -141,7 +141,9 @@ class _Icicle:
         elif text_width(name.partition("-")[0] + "-", font, True) <= room + _PAD and n_lines > 1:
             lines = name.replace("-", "-\n", 1).split("\n") if "-" in name else []
         if node == self.top and lines:
-            rest = [shorten(text.removeprefix(f"{name} "), room - text_width(lines[0], font, True) - font, font)]
+            rest = [
+                shorten(text.removeprefix(f"{name} "), room - text_width(lines[0], font, True) - font, font)
+            ]
             x, y = _PAD + text_width(lines[0], font, True) + font / 2, top + 3 + step / 2
             self.scene.texts.append(Text(x, y, rest[0], ink, size=font))
             rest = []

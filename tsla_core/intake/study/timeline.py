@@ -121,7 +121,9 @@ class Timeline:
         if len(self.records.visits) < 2 * n_people:
             self.audit.warnings.append(f"Patients have too few dated records to tell who left. {advice}")
         else:
-            self.audit.notes.append(advice)
+            self.audit.notes.append(
+                f"An estimated end can shift ratios by a few percent, so doubt findings close to 1. {advice}"
+            )
         return estimate_ends(self.records, self.event, self.design.seed)
 
     def _given_ends(self, of_rows: Floats) -> Floats:

@@ -56,6 +56,11 @@ def inner(function: F) -> F:
     return cast(F, register(function))
 
 
+def intrinsic(function: Callable[..., Any]) -> Callable[..., Any]:
+    """A function for kernels to call, which writes its own instructions."""
+    return cast(Callable[..., Any], numba.extending.intrinsic(function))
+
+
 def is_compiled(function: Callable[..., Any]) -> bool:
     """Has this process run the kernel?"""
     return bool(getattr(function, "overloads", True))

@@ -5,7 +5,8 @@ from typing import Any
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.extending import intrinsic
+
+from tsla_core.model.kernels.jit import intrinsic
 
 _FOUR = ir.VectorType(ir.DoubleType(), 4)
 
