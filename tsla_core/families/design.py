@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from tsla_core.arrays import Floats, Ints
+from tsla_core.arrays import Bools, Floats, Ints
 from tsla_core.model.kernels import moments
 
 _MOST_GROUPS = 2000
@@ -50,7 +50,7 @@ class Rows:
         moments.sums(*self.unsigned, np.ascontiguousarray(values), out)
         return out
 
-    def two_sums(self, first: Floats, second: Floats) -> tuple[Floats, Floats]:
+    def two_sums(self, first: Floats, second: Floats | Bools) -> tuple[Floats, Floats]:
         both, out = np.empty(len(first), complex), np.zeros(self.width, complex)
         both.real, both.imag = first, second
         moments.totals(*self.unsigned, both, out)

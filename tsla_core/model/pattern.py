@@ -153,10 +153,9 @@ def assemble(
     n_cases = None if tree.n_cases is None else tree.n_cases.copy()
     if partial:
         rows = Rows.of(x).merged(_places(tree, [members[node] for node in partial], x.shape[1]), len(partial))
-        totals = rows.sums(np.column_stack([np.ones(len(y)), y > 0]))
-        n_patients[partial] = totals[:, 0]
+        n_patients[partial], cases = rows.two_sums(np.ones(len(y)), y > 0)
         if n_cases is not None:
-            n_cases[partial] = totals[:, 1]
+            n_cases[partial] = cases
 
     def feature(node: int, leaves: list[int], mark: Mark) -> Feature:
         tops = some((tree.code[part] for part in mark.parts or (node,)), _MOST_NAMED)

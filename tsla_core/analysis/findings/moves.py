@@ -66,9 +66,8 @@ class Round:
             matrix
         )
         self.floor = 1e-7 * np.diag(matrix)
-        gradient = np.concatenate(
-            [ground.null.dense.back(residual), score[listed]]
-        ) + has_prior * prior_slope(self.before)
+        gradient = np.concatenate([ground.null.dense.back(residual), score[listed]])
+        gradient += has_prior * prior_slope(self.before)
         inverse = regression.inverse_from(regression.cholesky(matrix[:n_in, :n_in]))
         mix = matrix[n_in:, :n_in] @ inverse
         matrix[n_in:, n_in:] -= mix @ matrix[:n_in, n_in:]

@@ -97,7 +97,7 @@ def _between(totals: Floats | sparse.csr_array, units: Ints, strata: Ints | None
 
 
 def _is_thin(cohort: Cohort, design: Regressors, units: Ints) -> Bools:
-    rows, cases = design.rows.sums(np.column_stack([np.ones(cohort.n), cohort.y > 0])).T
+    rows, cases = design.rows.two_sums(np.ones(cohort.n), cohort.y > 0)
     n_units = np.bincount((summing(units, np.ones(cohort.n)).tocsr() @ design.x).indices, minlength=len(rows))
     is_thin = (rows < _FEW_ROWS) | (n_units < _FEW_UNITS)
     if cohort.n_cases is not None:
