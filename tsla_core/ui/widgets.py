@@ -25,6 +25,8 @@ def bound(
     key = key or label
 
     def on_change() -> None:
+        if options.get("required") and st.session_state[key] is None:
+            return  # no user can choose this, so the browser has lost the value, which is set again below
         try:
             store(st.session_state[key])
         except InputError as error:
