@@ -4,7 +4,9 @@ from scipy import sparse
 
 from tests.helpers import wide_cohort
 from tests.model.cohorts import FAMILIES, cohort_in
+from tsla_core.halves import second_core
 from tsla_core.model import branches, direction, matrix
+from tsla_core.model import rows as solver_rows
 from tsla_core.model.problem import prepare
 from tsla_core.model.rows import merged_rows, solver_for
 
@@ -13,7 +15,7 @@ from tsla_core.model.rows import merged_rows, solver_for
 def test_products_in_steps_pieces_and_whole_subtrees_are_the_plain_ones(cohort, monkeypatch):
     problem, rng = prepare(cohort), np.random.default_rng(0)
     design, rows = problem.design, merged_rows(cohort, problem.options)[0]
-    x, plain = solver_for(design.x, cohort, problem.options).data.x, design.x[rows].astype(float)
+    x, plain = solver_for(design.x, cohort, problem.options).data.parts[0].x, design.x[rows].astype(float)
     assert x.columns.offsets.max() > x.columns.line.max()  # some columns are held as steps
     monkeypatch.setattr(matrix, "_RANGE", 16)
     curvature, *vectors = rng.random((6, len(rows)))
@@ -29,7 +31,7 @@ def test_products_in_steps_pieces_and_whole_subtrees_are_the_plain_ones(cohort, 
         b = np.full(x.m, gamma[0] + 1)
         for node in range(1, x.m):
             b[node] = b[design.parent[node]] + gamma[node]
-        eta = data.x.predictor(b, np.zeros(len(data.z)), data.z)
+        eta = data.predictor(b, np.zeros(len(data.z)))
         assert np.sort(eta) == pytest.approx(np.sort(plain @ b), abs=1e-10)
 
 
@@ -57,3 +59,23 @@ def test_the_branches_correction_saves_iterations_and_leaves_the_optimum(family,
     monkeypatch.setattr(branches, "_FEWEST_ENTRIES", 0)
     objectives, corrected = solved()
     assert objectives == pytest.approx(expected, rel=1e-6) and corrected < without
+
+
+@pytest.mark.parametrize("family", FAMILIES)
+def test_rows_in_halves_give_the_same_optimum_and_a_second_core_the_same_digits(family, monkeypatch):
+    cohort = cohort_in(family, 3, n=2000, n_nodes=60)
+    monkeypatch.setattr(branches, "_FEWEST_ENTRIES", 0)
+
+    def solved():
+        problem = prepare(cohort)
+        fits = [problem.fit(alpha, 0.05 * problem.lambda_max(alpha)) for alpha in (0, 0.5, 1)]
+        assert all(fit.converged for fit in fits)
+        return len(problem.solver.data.parts), [fit.objective for fit in fits], [list(fit.b) for fit in fits]
+
+    whole = solved()
+    monkeypatch.setattr(solver_rows, "_FEWEST_IN_HALVES", 0)
+    halved = solved()
+    assert (whole[0], halved[0]) == (1, 1 if family == "cox" else 2)  # risk sets span all rows
+    assert halved[1] == pytest.approx(whole[1], rel=1e-6)
+    with second_core():
+        assert solved() == halved

@@ -7,42 +7,49 @@ eigenvalues of the branches' Hessian against Wᵀ D W. They change little, so th
 """
 
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
 from tsla_core.arrays import Floats
+from tsla_core.halves import added, each
+from tsla_core.model.data import Data, Part
+from tsla_core.model.kernels.cox import Shared
 from tsla_core.model.kernels.manifold import Factor
-from tsla_core.model.kernels.newton import add_product
-from tsla_core.model.matrix import Matrix
+from tsla_core.model.kernels.newton import Hessian, Runs, add_product, push
 from tsla_core.model.quadratic import Quadratic
 
 _MOST_MODES, _MOST_BRANCHES, _FEWEST_ENTRIES = 32, 600, 100_000
 
 
-def is_worth_it(matrix: Matrix) -> bool:
-    columns = matrix.columns
-    return len(columns.offsets) >= _FEWEST_ENTRIES and 1 < (columns.parent == 0).sum() <= _MOST_BRANCHES
+def is_worth_it(data: Data) -> bool:
+    entries, parent = sum(len(part.x.columns.offsets) for part in data.parts), data.parts[0].x.columns.parent
+    return entries >= _FEWEST_ENTRIES and 1 < (parent == 0).sum() <= _MOST_BRANCHES
+
+
+def _gram(part: Part, hessian: Hessian, shared: Shared | None, size: int) -> Floats:
+    """The lower triangle of the branches' Hessian over these rows."""
+    columns = part.x.columns
+    column = np.where(columns.whole >= 0, columns.whole, np.arange(part.x.m))
+    pieces, none = part.x.plan_of(np.isin(columns.column, [0, *column[1:size]]))
+    gram, nodes = np.zeros((size, size)), columns.node[pieces]
+    for c, row in enumerate(gram):
+        going, back = (pieces[nodes == c], none), (pieces[nodes <= c], none)
+        add_product(hessian, shared, going, back, np.ones(size), row)
+    return gram
 
 
 class Branches:
-    def __init__(self, matrix: Matrix, empty: Quadratic) -> None:
-        columns = matrix.columns
-        size, branch = 1 + int((columns.parent == 0).sum()), np.arange(len(columns.parent))
+    def __init__(self, data: Data, empty: Quadratic) -> None:
+        parent = data.parts[0].x.columns.parent
+        size, branch = 1 + int((parent == 0).sum()), np.arange(len(parent))
         while (is_deep := branch >= size).any():
-            branch[is_deep] = columns.parent[branch[is_deep]]
-        self._branch, self._size = branch, size
-        column = np.where(columns.whole >= 0, columns.whole, np.arange(matrix.m))
-        pieces, none = matrix.plan_of(np.isin(columns.column, [0, *column[1:size]]))
-        gram, nodes = np.zeros((size, size)), columns.node[pieces]
-        # The covariates are taken out below.
-        plain = empty.hessian._replace(lower=np.zeros((0, 0)), absorbed=np.zeros(0))
-        for c, row in enumerate(gram):
-            going, back = (pieces[nodes == c], none), (pieces[nodes <= c], none)
-            add_product(plain, empty.shared, going, back, np.ones(size), row)
-        crossed = np.array([np.bincount(branch, row, size) for row in empty.hessian.crossed]).reshape(
-            -1, size
-        )
-        absorbed = np.linalg.solve(empty.hessian.lower, crossed)
+            branch[is_deep] = parent[branch[is_deep]]
+        self._edges = np.flatnonzero(np.diff(branch, prepend=-1, append=-1))
+        self._branch, self._size = branch[self._edges[:-1]], size
+        gram = added(each(partial(_gram, shared=empty.shared, size=size), data.parts, empty.hessians))
+        crossed = np.array([self._sums(row) for row in empty.crossed]).reshape(-1, size)
+        absorbed = np.linalg.solve(empty.lower, crossed)
         gram -= absorbed.T @ absorbed
         scale = self._scale(empty.diagonal)
         values, vectors = np.linalg.eigh(scale[:, None] * gram * scale + np.diag(scale == 0))
@@ -52,12 +59,19 @@ class Branches:
         modes = np.argsort(-distance, kind="stable")[: min(_MOST_MODES, int((distance > 0.5).sum()))]
         self._values, self._modes = values[modes], np.ascontiguousarray(vectors.T[modes]).round(6)
 
+    def _sums(self, values: Floats) -> Floats:
+        return np.asarray(
+            np.bincount(self._branch, np.add.reduceat(values, self._edges[:-1]), self._size), float
+        )
+
     def _scale(self, d: Floats) -> Floats:
-        sums = np.bincount(self._branch, d, self._size)
+        sums = self._sums(d)
         return (sums > 0) / np.sqrt(sums + 1e-300)
 
-    def correction(self, factor: Factor, d: Floats, damping: float) -> Callable[[Floats], Floats]:
-        """From M⁻¹ r to what is to be taken off r, so that M⁻¹ gives the corrected solution.
+    def correction(
+        self, factor: Factor, d: Floats, damping: float
+    ) -> Callable[[Floats, Floats, Floats], None]:
+        """From M⁻¹ r and r, it writes the right-hand side with which M⁻¹ gives the corrected solution.
 
         It is Woodbury's identity. Wᵀ D M⁻¹ D W is diagonal, but for a term from each of the two top groups.
         """
@@ -71,5 +85,5 @@ class Branches:
         shared = np.column_stack([radial * np.sqrt(bend[1]), at_root * np.sqrt(root_give)])
         roots = np.hstack([modes * np.sqrt(diagonal), modes @ shared])
         middle = roots @ roots.T + np.diag((1 + damping) / (self._values - 1))
-        right, branch = np.linalg.inv(middle) @ modes, self._branch
-        return lambda solved: d * (modes @ np.bincount(branch, d * solved, size) @ right).take(branch)
+        runs = Runs(self._edges, self._branch, np.empty((2, size)))
+        return partial(push, runs, modes, np.linalg.inv(middle) @ modes, d)

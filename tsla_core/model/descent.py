@@ -1,6 +1,6 @@
 """The exact solver: a semismooth Newton method on the normal map. docs/method.md explains the steps."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from math import sqrt
 from typing import NamedTuple
 
@@ -8,19 +8,18 @@ import numpy as np
 
 from tsla_core.arrays import Floats
 from tsla_core.model.branches import Branches
+from tsla_core.model.data import Data
 from tsla_core.model.direction import Direction
 from tsla_core.model.emptying import dual_norm
 from tsla_core.model.kernels.dense import dot
 from tsla_core.model.kernels.dual import is_feasible
 from tsla_core.model.kernels.prox import penalty_value, prox
 from tsla_core.model.kernels.values import Penalty, Point
-from tsla_core.model.losses import Loss, Slopes
-from tsla_core.model.matrix import Matrix
+from tsla_core.model.losses import Slopes
 from tsla_core.model.quadratic import Quadratic
 
 _GOLDEN = (sqrt(5) - 1) / 2
 _CUT = 0.4
-_SNAP = 0.8  # a prox with lighter weights stops more of the effects that cross zero at zero
 
 
 class _Try(NamedTuple):
@@ -30,18 +29,15 @@ class _Try(NamedTuple):
     subgradient: Floats  # expected after the step
 
 
-class Data(NamedTuple):
-    """What is fixed for a cohort."""
+def holding_root(penalty: Penalty, rho: Floats, gradient: Floats) -> Penalty:
+    """The penalty for a prox, in which the root stays closed if its own gradient says that it should.
 
-    x: Matrix
-    z: Floats  # q × n, orthonormal rows
-    loss: Loss
-
-    def slopes(self, b: Floats, a: Floats) -> Slopes:
-        return self.loss.at(self.x.predictor(b, a, self.z))
-
-    def quadratic(self, slopes: Slopes) -> Quadratic:
-        return Quadratic(self.x, self.z, slopes, self.loss.has_intercept)
+    Without an ℓ1 term, opening it moves every b alike, which the intercept all but undoes. The prox cannot
+    know that, and would open it on the least imbalance.
+    """
+    if len(rho) and rho[0] == 0 and not penalty.l1.any() and abs(gradient.sum()) < penalty.c[0]:
+        return penalty._replace(c=np.append(np.inf, penalty.c[1:]))
+    return penalty
 
 
 class Descent:
@@ -49,17 +45,17 @@ class Descent:
 
     def __init__(self, data: Data, penalty: Penalty, point: Point) -> None:
         self._data, self._penalty = data, penalty
-        self._damping, self._slack = 3e-4, 1e-4  # the slack is the prox's tolerance, against the residual
+        self._damping, self._slack = 3e-4, 1e-3  # the slack is the prox's tolerance, against the residual
         self.metric: Floats | None = None  # of the last step
         self._arrive(point, data.slopes(point.b, point.a), *penalty_value(penalty, point.b))
 
-    def _arrive(self, point: Point, slopes: Slopes, nonsmooth: float, ridge: float) -> None:
-        self.point, self.objective = point, slopes.value + nonsmooth + ridge
-        self._model = self._data.quadratic(slopes)
+    def _arrive(self, point: Point, slopes: Sequence[Slopes], nonsmooth: float, ridge: float) -> None:
+        self.point, self.objective = point, sum(part.value for part in slopes) + nonsmooth + ridge
+        self._model = Quadratic(self._data, slopes)
         self._gradient = (
             self._model.gradient + self._penalty.ridge * point.b if ridge else self._model.gradient
         )
-        self._nonsmooth, self._chi_square = nonsmooth, slopes.chi_square + 2 * ridge
+        self._nonsmooth, self._chi_square = nonsmooth, sum(part.chi_square for part in slopes) + 2 * ridge
         self._paid = -dot(self._gradient, point.b)
 
     def _metric(self, normal: Floats) -> Floats:
@@ -91,28 +87,26 @@ class Descent:
         back = 2 * room / (paid + sqrt(paid * paid + 8 * self._chi_square * room) + 1e-300)
         return is_feasible(self._penalty, self._gradient, 1 - min(back, 1.0))
 
-    def step(self, branches: Branches | None) -> bool:
-        """Lower the objective, if that can be done."""
+    def step(self, branches: Branches | None, tol: float) -> bool:
+        """Lower the objective, if that can be done. `tol` is the gap at which the fit will end."""
         penalty, model, (b, a, xi, rho) = self._penalty, self._model, self.point
         normal = self._gradient + xi
         metric = self.metric = self._metric(normal)
         size = dot(normal, normal * (metric > 0) / (metric + 1e-300))
-        accuracy = min(0.03, max(1e-4, 0.15 * sqrt(size / self.objective)))
-        tries = self._tries(normal, metric, accuracy, branches)
+        error = sqrt(size / self.objective) + 1e-100  # near the optimum, the gap is about as large
+        accuracy = min(0.01, max(1e-5, 0.15 * error, (0.1 * tol / error) ** 2))
+        direction = Direction(penalty, self.point, metric, self._damping, min(2 * error**1.5, 1.0))
+        tries = self._tries(direction, normal, metric, accuracy, branches)
+        held = holding_root(penalty, rho, self._gradient)
         for failures, (share, scale, step, subgradient) in enumerate(tries):
             d, new_b, new_rho = scale * metric, b + step, rho.copy()
             pull = d * new_b + subgradient
             prox(
-                penalty,
-                d,
-                pull,
-                new_b,
-                new_rho,
-                self._slack * share**2 * size / scale + 1e-26 * self.objective,
+                held, d, pull, new_b, new_rho, self._slack * share**2 * size / scale + 1e-26 * self.objective
             )
             new_a = a - model.absorbed(new_b - b) - share * model.shift
             trial, parts = self._data.slopes(new_b, new_a), penalty_value(penalty, new_b)
-            if trial.value + sum(parts) <= self.objective * (1 + 1e-13):
+            if sum(part.value for part in trial) + sum(parts) <= self.objective * (1 + 1e-13):
                 self._adapt(failures, share)
                 self._arrive(Point(new_b, new_a, pull - d * new_b, new_rho), trial, *parts)
                 return True
@@ -127,18 +121,17 @@ class Descent:
             self._damping = min(max(4.0**failures * self._damping, 1e-2), 10.0)
 
     def _tries(
-        self, normal: Floats, metric: Floats, accuracy: float, branches: Branches | None
+        self, direction: Direction, normal: Floats, metric: Floats, accuracy: float, branches: Branches | None
     ) -> Iterator[_Try]:
         """Four lengths of Newton's step; then proximal gradient steps, which descend once short enough."""
-        direction = Direction(self._penalty, self.point, metric, self._damping)
         if direction.can_move:
-            step, product = direction.solve(self._data.x, self._model, branches, normal, accuracy)
-            bent = -normal - product - (direction.d - self._model.diagonal) * step
-            yield _Try(1.0, _SNAP, step, self.point.xi + bent)
+            step, product = direction.solve(self._data, self._model, branches, normal, accuracy)
+            bent = -normal - product - ((1 + self._damping) * metric - self._model.diagonal) * step
+            yield _Try(1.0, 1.0, step, self.point.xi + bent)
             least = self._least_along(step, dot(step, product))
             for share in (least if 0.02 < least < 0.9 else _CUT) * _CUT ** np.arange(3):
-                yield _Try(share, _SNAP, share * step, self.point.xi + share * bent)
-        for power in range(int(direction.can_move), 40):
+                yield _Try(share, 1.0, share * step, self.point.xi + share * bent)
+        for power in range(1 if direction.can_move else 2, 40):  # from zero, many like columns enter at once
             yield _Try(_CUT**power, 4.0**power, np.zeros(len(metric)), -self._gradient)
 
     def _least_along(self, step: Floats, bend: float) -> float:

@@ -4,14 +4,15 @@ import numpy as np
 
 from tsla_core.arrays import Floats
 from tsla_core.model.branches import Branches
+from tsla_core.model.data import Data
 from tsla_core.model.kernels.dense import dot
 from tsla_core.model.kernels.manifold import Factor, factor_tree, solve_tree
-from tsla_core.model.kernels.newton import add_product, advance, turn
+from tsla_core.model.kernels.newton import advance, turn
 from tsla_core.model.kernels.values import Penalty, Point
-from tsla_core.model.matrix import Matrix
 from tsla_core.model.quadratic import Quadratic
 
 _MOST_ITERATIONS = 200
+_STIFFEST = 1e3  # times the loss's curvature
 
 
 class Direction:
@@ -19,37 +20,45 @@ class Direction:
 
     The system is M plus the loss's Hessian less its diagonal. M p follows from the recurrence, so the
     penalty's Hessian is never applied.
+
+    The penalty is flat up to its kinks, so a plain step runs through them. `caution` is the share that it
+    gets of the curvature of the parabolas that lie above it: l1 / |b| for an effect, and 1/ρ for a group.
     """
 
-    def __init__(self, penalty: Penalty, point: Point, metric: Floats, damping: float) -> None:
-        self._penalty, self._damping, self.d = penalty, damping, (1 + damping) * metric
+    def __init__(
+        self, penalty: Penalty, point: Point, metric: Floats, damping: float, caution: float
+    ) -> None:
+        above = np.minimum(caution * penalty.l1 / (np.abs(point.b) + 1e-200), _STIFFEST * metric)
+        self._penalty, self._damping = penalty, damping
+        self._d = (1 + damping) * metric + above * (point.b != 0)
         label, h, v, mass, give, k = np.zeros((6, len(metric)))
         cross, bend, self._along = np.zeros((3, len(point.rho)))
         self._factor = Factor(label, h, v, mass, give, point.rho, cross, bend)
-        factor_tree(penalty, point.b, self.d, self._factor, k)
+        factor_tree(penalty, point.b, self._d, caution, self._factor, k)
 
     @property
     def can_move(self) -> bool:
         return bool(self._factor.label.any())
 
     def solve(
-        self, x: Matrix, model: Quadratic, branches: Branches | None, normal: Floats, accuracy: float
+        self, data: Data, model: Quadratic, branches: Branches | None, normal: Floats, accuracy: float
     ) -> tuple[Floats, Floats]:
         """The step that cuts the squared residual to this share, and the loss's Hessian times it."""
-        penalty, factor, plan = self._penalty, self._factor, x.plan(self._factor.label)
-        correction = branches.correction(factor, self.d, self._damping) if branches else None
-        step, p, mp, solved, work, product = np.zeros((6, x.m))
+        penalty, factor, plan = self._penalty, self._factor, data.plan(self._factor.label)
+        correction = branches.correction(factor, self._d, self._damping) if branches else None
+        step, p, mp, solved, work, product, corrected = np.zeros((7, data.m))
         residual, enough, before = -normal, 0.0, 1.0
         for _ in range(_MOST_ITERATIONS):
             solve_tree(penalty, factor, pushed := residual, solved, self._along)
             if correction:
-                solve_tree(penalty, factor, pushed := residual - correction(solved), solved, self._along)
+                correction(solved, residual, corrected)
+                solve_tree(penalty, factor, pushed := corrected, solved, self._along)
             if not (size := dot(residual, solved)) > enough:
                 break
             turn(solved, pushed, model.diagonal, size / before, p, mp, work)
-            add_product(model.hessian, model.shared, plan, plan, p, work)
+            model.add_product(plan, plan, p, work)
             if not advance(size, p, work, step, residual):
                 break
             enough, before = enough or accuracy * size, size
-        add_product(model.hessian, model.shared, plan, x.in_full, step, product)
+        model.add_product(plan, data.in_full, step, product)
         return step, product

@@ -1,6 +1,7 @@
 """The smooth part of the objective, for each kind of outcome. `Family.loss` names one of LOSSES."""
 
 from abc import ABC, abstractmethod
+from copy import copy
 from typing import NamedTuple
 
 import numpy as np
@@ -35,6 +36,7 @@ class Slopes(NamedTuple):
 class Loss(ABC):
     has_intercept = True
     is_quadratic = False
+    is_sum = True  # of a term for each row, with an array for each of its constants
     steepest: float | None = None  # a bound on an unweighted row's curvature
 
     def __init__(self, cohort: Cohort, weight: Floats) -> None:
@@ -48,6 +50,12 @@ class Loss(ABC):
 
     @abstractmethod
     def at(self, eta: Floats) -> Slopes: ...
+
+    def of_rows(self, rows: slice) -> "Loss":
+        """These terms of a loss that is a sum."""
+        part = copy(self)
+        vars(part).update({name: values[rows] for name, values in vars(self).items()})
+        return part
 
     def start(self) -> float:
         """The intercept of the empty model."""
@@ -110,7 +118,7 @@ class Poisson(Loss):
 class Cox(Loss):
     """Minus the log partial likelihood, with Efron's ties."""
 
-    has_intercept = False
+    has_intercept = is_sum = False
 
     def __init__(self, cohort: Cohort, weight: Floats) -> None:
         super().__init__(cohort, weight)

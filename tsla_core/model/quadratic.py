@@ -1,28 +1,54 @@
 """The loss's quadratic model at one point, with the covariates minimised out."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from tsla_core.arrays import Floats
-from tsla_core.model.kernels.dense import eliminate, solve
-from tsla_core.model.kernels.newton import Hessian
+from tsla_core.halves import added, each
+from tsla_core.model.data import Data, Part
+from tsla_core.model.kernels.dense import dots, eliminate, solve
+from tsla_core.model.kernels.newton import Hessian, add_product, take_covariates
+from tsla_core.model.kernels.values import Plan
 from tsla_core.model.losses import Slopes
-from tsla_core.model.matrix import Matrix
 
 
 class Quadratic:
     """One pass over the design gives all of it. H is the loss's Hessian in η."""
 
-    def __init__(self, x: Matrix, z: Floats, slopes: Slopes, has_intercept: bool) -> None:
-        weighted, lower = slopes.times(z), np.zeros((len(z), len(z)))
-        # An intercept's row of Z H is the curvature itself.
-        sums, self.diagonal, by_line = x.moments(slopes.curvature, [*weighted[has_intercept:], slopes.slope])
-        crossed = np.ascontiguousarray(sums[not has_intercept : -1])
-        room = np.empty(2 * len(by_line) + 1), np.empty(len(by_line)), np.empty(len(z))
-        self.hessian, self.shared = Hessian(x.columns, by_line, lower, crossed, *room), slopes.shared
-        self.shift, self.gradient = np.empty(len(z)), sums[-1]
-        self.decrement = eliminate(z, weighted, slopes.slope, crossed, lower, self.shift, self.gradient)
+    def __init__(self, data: Data, slopes: Sequence[Slopes]) -> None:
+        *moments, self.hessians = zip(*each(_moments, data.parts, slopes), strict=True)
+        sums, self.diagonal, inner = map(added, moments)
+        self.shared, q = slopes[0].shared, len(data.z)
+        self.crossed = np.ascontiguousarray(sums[not data.loss.has_intercept : -1])  # Z H X
+        self.lower = np.zeros((q, q))  # the Cholesky factor of Z H Zᵀ
+        self.shift, self.gradient = np.empty(q), sums[-1]
+        self.decrement = eliminate(inner, self.crossed, self.lower, self.shift, self.gradient)
+
+    def add_product(self, going: Sequence[Plan], back: Sequence[Plan], p: Floats, out: Floats) -> None:
+        """out += the Hessian times p. Each part has a plan for p, and one for the directions that matter."""
+
+        def add(hessian: Hessian, going: Plan, back: Plan, own: Floats) -> Floats:
+            add_product(hessian, self.shared, going, back, p, own)
+            return own
+
+        added(each(add, self.hessians, going, back, [out, *(np.zeros(len(p)) for _ in going[1:])]))
+        take_covariates(self.lower, self.crossed, p, np.empty(len(self.shift)), out)
 
     def absorbed(self, change: Floats) -> Floats:
         """What is to be taken off the covariates' coefficients after a change of b."""
-        solve(self.hessian.lower, self.hessian.crossed, change, out := np.empty(len(self.shift)))
+        solve(self.lower, self.crossed, change, out := np.empty(len(self.shift)))
         return out
+
+
+def _moments(part: Part, slopes: Slopes) -> tuple[Floats, Floats, Floats, Hessian]:
+    lead, q = int(part.loss.has_intercept), len(part.z)
+    vectors = [*slopes.times(part.z[lead:]), slopes.slope]
+    sums, diagonal, by_line = part.x.moments(slopes.curvature, vectors)
+    inner = np.zeros((q + 1, q))
+    for r, row in enumerate(
+        [slopes.curvature] * lead + vectors
+    ):  # an intercept's row of Z H is the curvature
+        dots(part.z[: r + 1], row, inner[r])
+    room = np.empty(2 * len(by_line) + 1), np.empty(len(by_line))
+    return sums, diagonal, inner, Hessian(part.x.columns, by_line, *room)

@@ -8,10 +8,13 @@ from tsla_core.arrays import Floats, Ints
 from tsla_core.cohort import Cohort
 from tsla_core.errors import InputError
 from tsla_core.families import family_of
+from tsla_core.halves import each
 from tsla_core.model.losses import LOSSES, Loss
 from tsla_core.model.matrix import Matrix, Subtrees
 from tsla_core.model.options import ModelOptions
 from tsla_core.model.solver import Solver
+
+_FEWEST_IN_HALVES = 600_000  # entries
 
 
 def solver_for(
@@ -21,7 +24,18 @@ def solver_for(
     codes = _hash_codes(cohort)
     rows, loss = merged_rows(cohort, options, None if subtrees is None else _top_order(subtrees))
     is_new = np.append(True, codes[rows[1:]] != codes[rows[:-1]])
-    return Solver(Matrix(x, rows[is_new], np.cumsum(is_new) - 1, subtrees), cohort.z[rows], loss)
+    lines, line = rows[is_new], np.cumsum(is_new) - 1
+    if x.nnz < _FEWEST_IN_HALVES or not loss.is_sum or len(lines) < 2:
+        return Solver([Matrix(x, lines, line, subtrees)], cohort.z[rows], loss)
+
+    def half(first: int, last: int) -> Matrix:
+        own, is_inside = lines[first:last], (first <= line) & (line < last)
+        below = subtrees and subtrees._replace(x=subtrees.x[own])
+        return Matrix(x[own], np.arange(len(own)), line[is_inside] - first, below)
+
+    entries = np.cumsum(np.diff(cohort.x.indptr)[lines] + 1)
+    middle = max(int(np.searchsorted(entries, entries[-1] / 2)), 1)
+    return Solver(each(half, (0, middle), (middle, len(lines))), cohort.z[rows], loss)
 
 
 def merged_rows(cohort: Cohort, options: ModelOptions, rank: Ints | None = None) -> tuple[Ints, Loss]:

@@ -1,5 +1,6 @@
 """A penalised regression on any sparse design: prepares the kernels' arrays, and reads their answer."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from math import log
@@ -11,7 +12,8 @@ import numpy as np
 from tsla_core.arrays import Floats
 from tsla_core.model.branches import Branches, is_worth_it
 from tsla_core.model.covariates import fit_covariates, whitening
-from tsla_core.model.descent import Data, Descent
+from tsla_core.model.data import Data
+from tsla_core.model.descent import Descent, holding_root
 from tsla_core.model.emptying import dual_norm
 from tsla_core.model.kernels import newton
 from tsla_core.model.kernels.dense import dot
@@ -20,6 +22,7 @@ from tsla_core.model.kernels.prox import prox
 from tsla_core.model.kernels.values import Penalty, Point
 from tsla_core.model.losses import Loss
 from tsla_core.model.matrix import Matrix
+from tsla_core.model.quadratic import Quadratic
 from tsla_core.progress import Progress, silent
 
 MOST_STEPS = 1000
@@ -55,20 +58,20 @@ class Fit:
 class Solver:
     """Holds what is fixed for one design. Fits do not change it, so threads may share it."""
 
-    def __init__(self, x: Matrix, z: Floats, loss: Loss) -> None:
+    def __init__(self, matrices: Sequence[Matrix], z: Floats, loss: Loss) -> None:
         self._to_units, self.redundant = whitening(z, loss)
         whitened = np.ascontiguousarray((self._to_units[0] + z @ self._to_units[1:]).T)
-        self.data = Data(x, whitened, loss)
+        self.data = Data(matrices, whitened, loss)
         self._null, eta = fit_covariates(whitened, loss)
         self.separated = loss.is_separated(eta)
-        self._null_gradient = x.transposed_times([loss.at(eta).slope])[0].copy()
+        self._null_gradient = self.data.transposed_times(loss.at(eta).slope)
 
     @cached_property
     def _branches(self) -> Branches | None:
         data = self.data
-        if not is_worth_it(data.x):
+        if not is_worth_it(data):
             return None
-        return Branches(data.x, data.quadratic(data.slopes(np.zeros(data.x.m), self._null)))
+        return Branches(data, Quadratic(data, data.slopes(np.zeros(data.m), self._null)))
 
     def lambda_max(self, unit: Penalty) -> float:
         """The least multiple of this penalty at which every b is zero."""
@@ -94,13 +97,13 @@ class Solver:
             progress(0.0, "Preparing the solver (some seconds, once after installation)")
             trial = Descent(self.data, penalty, point)  # so that the time below leaves the compilation out
             for _ in range(2):
-                trial.step(None)
+                trial.step(None, tol)
             trial.is_within(1.0)
         started, steps = perf_counter(), 0
         descent = Descent(self.data, penalty, point)
         while not (converged := descent.is_within(tol)) and steps < MOST_STEPS:
             progress(steps / (steps + 10), "Fitting the model")
-            if not descent.step(self._branches if len(unit.c) else None):
+            if not descent.step(self._branches if len(unit.c) else None, tol):
                 break
             steps += 1
         trend = (
@@ -157,7 +160,8 @@ def _continued(warm: Fit, penalty: Penalty, lam: float) -> Point:
     change = ahead * (b - before.b)
     b = b + change
     pull = d * b + xi + ahead * (xi - before.xi * (lam / earlier))
-    prox(penalty, d, pull, b, rho, 1e-4 * dot(change, d * change) + 1e-26 * warm.objective)
+    slack = 1e-3 * dot(change, d * change) + 1e-26 * warm.objective
+    prox(holding_root(penalty, rho, xi), d, pull, b, rho, slack)
     return Point(b, a + ahead * (a - before.a), pull - d * b, rho)
 
 

@@ -29,11 +29,11 @@ def fit_spg(solver: Solver, design: Design, unit: Penalty, alpha: float, lam: fl
     c = np.repeat(penalty.c, design.group_sizes) if alpha else np.zeros(m)
 
     def back(rows: Floats, nodes: Floats) -> Floats:
-        return np.concatenate([data.z @ rows, up @ (data.x.transposed_times([rows])[0] + nodes)])
+        return np.concatenate([data.z @ rows, up @ (data.transposed_times(rows) + nodes)])
 
     def gradient(w: Floats) -> Floats:
         b = down @ w[q:]
-        eta = data.x.predictor(b, w[:q], data.z)
+        eta = data.predictor(b, w[:q])
         rows = loss.at(eta).slope
         total = back(rows, penalty.l1 * np.clip(penalty.l1 * b / TAU, -1, 1))
         dual = c * w[q:] / TAU
@@ -45,7 +45,7 @@ def fit_spg(solver: Solver, design: Design, unit: Penalty, alpha: float, lam: fl
     w: Floats = np.ones(q + m)
     for _ in range(50):
         b = down @ w[q:]
-        rows = loss.weight * data.x.predictor(b, w[:q], data.z) * steepest
+        rows = loss.weight * data.predictor(b, w[:q]) * steepest
         w = back(rows, penalty.l1**2 * b / TAU)
         lipschitz = float(np.linalg.norm(w))
         w /= lipschitz

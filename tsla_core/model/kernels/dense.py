@@ -4,23 +4,22 @@ import numpy as np
 
 from tsla_core.arrays import Floats
 from tsla_core.model.kernels.jit import inner, lean_kernel
+from tsla_core.model.kernels.lanes import WIDTH, sum_products
 
 
 @lean_kernel
 def dot(left: Floats, right: Floats) -> float:
-    first = second = third = fourth = 0.0  # separate sums do not have to wait for each other
-    one, i, end = np.uint64(1), np.uint64(0), np.uint64(len(left))
-    while i + one + one + one < end:
-        first += left[i] * right[i]
-        second += left[i + one] * right[i + one]
-        i += one + one
-        third += left[i] * right[i]
-        fourth += left[i + one] * right[i + one]
-        i += one + one
-    while i < end:
-        first += left[i] * right[i]
-        i += one
-    return (first + second) + (third + fourth)
+    whole = len(left) // WIDTH * WIDTH
+    total = sum_products(left, right, whole)
+    for i in range(whole, len(left)):
+        total += left[i] * right[i]
+    return total
+
+
+@lean_kernel
+def dots(rows: Floats, vector: Floats, out: Floats) -> None:
+    for r in range(len(rows)):
+        out[r] = dot(rows[r], vector)
 
 
 @inner
@@ -30,15 +29,14 @@ def add(out: Floats, factor: float, vector: Floats) -> None:
         out[i] += factor * vector[i]
 
 
-@lean_kernel
-def solve(lower: Floats, left: Floats, vector: Floats, c: Floats) -> float:
-    """c = (lower lowerᵀ)⁻¹ left · vector. Gives c · left · vector."""
+@inner
+def _substitute(lower: Floats, c: Floats) -> float:
+    """c becomes (lower lowerᵀ)⁻¹ c. Gives the product of the old c and the new."""
     q, square = len(lower), 0.0
     for r in range(q):
-        rest = dot(left[r], vector)
         for s in range(r):
-            rest -= lower[r, s] * c[s]
-        c[r] = rest / lower[r, r]
+            c[r] -= lower[r, s] * c[s]
+        c[r] /= lower[r, r]
         square += c[r] * c[r]
     for back in range(q):
         r = q - 1 - back
@@ -49,26 +47,26 @@ def solve(lower: Floats, left: Floats, vector: Floats, c: Floats) -> float:
 
 
 @lean_kernel
-def eliminate(
-    z: Floats,
-    weighted: Floats,
-    slope: Floats,
-    crossed: Floats,
-    lower: Floats,
-    shift: Floats,
-    gradient: Floats,
-) -> float:
-    """Minimise the covariates out, given Z H and Z H X. Gives shiftᵀ Z H Zᵀ shift.
+def solve(lower: Floats, left: Floats, vector: Floats, c: Floats) -> None:
+    """c = (lower lowerᵀ)⁻¹ left · vector"""
+    dots(left, vector, c)
+    _substitute(lower, c)
+
+
+@lean_kernel
+def eliminate(products: Floats, crossed: Floats, lower: Floats, shift: Floats, gradient: Floats) -> float:
+    """Minimise the covariates out. `products` is the lower part of Z H Zᵀ, and then a row with Z slope.
 
     `lower` goes from zeros to the Cholesky factor of Z H Zᵀ. `shift` becomes minus the covariates' own
-    Newton step, and `gradient` goes from Xᵀ slope to what it is after that step.
+    Newton step, and `gradient` goes from Xᵀ slope to what it is after that step. Gives shiftᵀ Z H Zᵀ shift.
     """
-    for r in range(len(z)):
+    q = len(lower)
+    for r in range(q):
+        shift[r] = products[q, r]
         for s in range(r + 1):
-            entry = dot(weighted[r], z[s])
-            rest, least = entry - dot(lower[r], lower[s]), 1e-14 * entry + 1e-300
+            rest, least = products[r, s] - dot(lower[r], lower[s]), 1e-14 * products[r, s] + 1e-300
             lower[r, s] = rest / lower[s, s] if s < r else np.sqrt(rest if rest > least else least)
-    decrement = solve(lower, z, slope, shift)
-    for r in range(len(z)):
+    decrement = _substitute(lower, shift)
+    for r in range(q):
         add(gradient, -shift[r], crossed[r])
     return decrement

@@ -23,8 +23,13 @@ class Factor(NamedTuple):
 
 
 @lean_kernel
-def factor_tree(penalty: Penalty, b: Floats, diagonal: Floats, factor: Factor, k: Floats) -> None:
-    """Fill a factor that holds ρ, and zeros otherwise. `k` is room for each subtree's stiffness."""
+def factor_tree(
+    penalty: Penalty, b: Floats, diagonal: Floats, caution: float, factor: Factor, k: Floats
+) -> None:
+    """Fill a factor that holds ρ, and zeros otherwise. `k` is room for each subtree's stiffness.
+
+    Along its own γ an open group is flat, and gets about `caution` times the curvature that it has across.
+    """
     label, h, v, mass, give, rho, cross, bend = factor
     n_groups = len(penalty.c)
     for j in range(len(b)):
@@ -48,6 +53,7 @@ def factor_tree(penalty: Penalty, b: Floats, diagonal: Floats, factor: Factor, k
             total += passed
             radial += passed * v[j]
             soft += give[j] + r * passed * mass[j]
+        square += caution * penalty.c[g] ** 2 * spring
         cross[g], bend[g] = along, 1 / square if square > 0 else 0.0
         if u >= 0:
             label[u] = 0.0 if holds and r == 0 else label[u]

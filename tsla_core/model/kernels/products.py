@@ -125,20 +125,18 @@ def gather_four(
     one, two, three, four = np.uint64(1), np.uint64(2), np.uint64(3), np.uint64(4)
     first, second, third, fourth = rows
     half = np.uint64(len(buffer) // 8 * 4)
-    for place in range(half + four):
+    for place in range(half, half + four):
         buffer[place] = 0.0
-    for i in range(len(first)):
+    w = x = y = z = all_w = all_x = all_y = all_z = 0.0
+    before = np.uint64(0)
+    for i in range(len(first)):  # a line's last row leaves its sums, and minus those of all rows so far
         at = four * np.uint64(columns.line[i])
-        buffer[at] += first[i]
-        buffer[at + one] += second[i]
-        buffer[at + two] += third[i]
-        buffer[at + three] += fourth[i]
-    w = x = y = z = 0.0
-    for line in range(half // four):
-        at = four * np.uint64(line)
-        w, x, y, z = w - buffer[at], x - buffer[at + one], y - buffer[at + two], z - buffer[at + three]
-        at += half + four
+        kept, before = 1.0 * (at == before), at
+        w, x, y, z = kept * w + first[i], kept * x + second[i], kept * y + third[i], kept * z + fourth[i]
+        all_w, all_x, all_y, all_z = all_w - first[i], all_x - second[i], all_y - third[i], all_z - fourth[i]
         buffer[at], buffer[at + one], buffer[at + two], buffer[at + three] = w, x, y, z
+        at += half + four
+        buffer[at], buffer[at + one], buffer[at + two], buffer[at + three] = all_w, all_x, all_y, all_z
     for k in range(len(chosen)):
         piece = np.uint64(chosen[k])
         w, x, y, z = sum_fours(buffer, offsets, indptr[piece], indptr[piece + one], columns.base[piece])
