@@ -38,7 +38,7 @@ def made_result(cohort, family="binomial", **changes):
             "F31, other than F31.1, F31.6" if code == "F31" else code,
             tree.description[at[code]],
             tuple(leaves.tolist()),
-            tuple(sorted(map(tree.plain_code, leaves))),
+            tuple(sorted(tree.plain_codes[leaf] for leaf in leaves)),
             effects[code],
             int(has.sum()),
             None if family == "gaussian" else int(cohort.y[has].sum()),

@@ -6,6 +6,7 @@ from threading import Condition, Event, Lock, Thread
 from time import monotonic, sleep
 from typing import Any
 
+from tsla_core.halves import second_core
 from tsla_core.progress import Cancelled, Progress, end_on
 
 Task = Callable[[Progress], Any]
@@ -90,7 +91,8 @@ class Lookahead:
         if is_urgent:
             _awaited.add(run)
         try:
-            value = task(report)
+            with second_core(is_urgent):
+                value = task(report)
             with self._changed:
                 if run.key in self._tasks:
                     self.done[run.key] = value

@@ -191,9 +191,9 @@ def code_list(bundle: Bundle, row_for_each_code: bool) -> Tabular:
     rows: list[Cells]
     if row_for_each_code:
         rows = [
-            (_name(result, feature), tree.plain_code(leaf), tree.description[leaf])
+            (_name(result, feature), tree.plain_codes[leaf], tree.description[leaf])
             for feature in features
-            for leaf in sorted(feature.leaves, key=tree.plain_code)
+            for leaf in sorted(feature.leaves, key=tree.plain_codes.__getitem__)
         ]
         return Tabular("Codes", title, ("Factor", "Code", "Description"), rows, (34, 12, 90), 3, notes)
     rows = [(_name(result, f), labels.description(result, f), ", ".join(f.codes)) for f in features]

@@ -5,9 +5,11 @@ import pandas as pd
 from scipy import sparse
 
 from tsla_core.arrays import Bools, Floats, Ints
+from tsla_core.halves import added, each
 from tsla_core.model.kernels import moments
 
 _MOST_GROUPS = 2000
+_FEWEST_IN_HALVES = 100_000  # rows and entries
 
 
 class Rows:
@@ -31,6 +33,17 @@ class Rows:
             self._row = ends.cumsum(dtype=np.uint32)
         return self._row
 
+    @property
+    def halves(self) -> list[slice]:
+        """Of the rows, if they are many. Else all of them."""
+        n = len(self.indptr) - 1
+        is_large = n + len(self.indices) >= _FEWEST_IN_HALVES
+        return [slice(0, n // 2), slice(n // 2, n)] if is_large else [slice(0, n)]
+
+    def structure(self, rows: slice) -> tuple[Ints, Ints]:
+        """For the kernels."""
+        return self.unsigned[0][rows.start : rows.stop + 1], self.unsigned[1]
+
     def matrix(self) -> sparse.csr_array:
         indptr = self.indptr.astype(np.int32) if len(self.indices) < 2**31 else self.indptr
         shape = len(indptr) - 1, self.width
@@ -38,11 +51,17 @@ class Rows:
 
     def merged(self, place: Ints, width: int) -> "Rows":
         """Column k is the "or" of the columns whose place is k. A place of -1 is none."""
-        starts, found = np.zeros(len(self.indptr), np.uint64), np.empty(len(self.indices) + 1, np.uint32)
-        is_shared = np.bincount(place + 1)[1:].max(initial=0) > 1
-        last_row = np.full(width if is_shared else 0, -1)
-        moments.pick(*self.unsigned, (place + 1).astype(np.uint32), last_row, starts, found)
-        return Rows(starts.view(np.int64), found[: starts[-1]].view(np.int32), width)
+        ends, found = np.zeros(len(self.indptr), np.uint64), np.empty(len(self.indices) + 2, np.uint32)
+        is_shared, numbers = np.bincount(place + 1)[1:].max(initial=0) > 1, (place + 1).astype(np.uint32)
+
+        def pick(rows: slice) -> Ints:
+            own = found[self.indptr[rows.start] + bool(rows.start) :]
+            last_row = np.full(width if is_shared else 0, -1)
+            return own[: moments.pick(*self.structure(rows), numbers, last_row, ends[1:][rows], own)]
+
+        picked = each(pick, halves := self.halves)
+        ends[1 + halves[0].stop :] += np.uint64(len(picked[0]))
+        return Rows(ends.view(np.int64), np.concatenate(picked).view(np.int32), width)
 
     def sums(self, values: Floats) -> Floats:
         """Columns × k: the sums of rows × k values over each column's rows."""
@@ -51,9 +70,13 @@ class Rows:
         return out
 
     def two_sums(self, first: Floats, second: Floats | Bools) -> tuple[Floats, Floats]:
-        both, out = np.empty(len(first), complex), np.zeros(self.width, complex)
-        both.real, both.imag = first, second
-        moments.totals(*self.unsigned, both, out)
+        def totals(rows: slice) -> np.ndarray:
+            both, out = np.empty(rows.stop - rows.start, complex), np.zeros(self.width, complex)
+            both.real, both.imag = first[rows], second[rows]
+            moments.totals(*self.structure(rows), both, out)
+            return out
+
+        out = added(each(totals, self.halves))
         return out.real, out.imag
 
     def sums_where(self, rows: Ints, columns: Ints, width: int, values: Floats) -> Floats:
@@ -126,9 +149,15 @@ class Regressors:
 
     def gram(self, weight: Floats) -> Floats:
         dense, q, width = self._dense, self.q, self.rows.width
-        pairs = np.zeros((width, width))
-        by_group = np.zeros((1 if dense.table is None else len(dense.table), width))
-        moments.pairs(*self.rows.unsigned, weight, dense.group, pairs, by_group)
+
+        def sums(rows: slice) -> Floats:
+            out = np.zeros((width + (1 if dense.table is None else len(dense.table)), width))
+            moments.pairs(
+                *self.rows.structure(rows), weight[rows], dense.group[rows], out[:width], out[width:]
+            )
+            return out
+
+        pairs, by_group = np.split(added(each(sums, self.rows.halves)), [width])
         pairs[np.diag_indices(width)] = by_group.sum(axis=0) / 2
         gram = np.empty((self.size, self.size))
         gram[:q, :q], gram[q:, :q] = dense.moments(weight, self.rows, by_group)

@@ -136,6 +136,8 @@ def wrap(
 ) -> list[str]:
     """`first` is what is already taken of the first line. A word that no line holds is cut short if it is
     an ordinary one, and otherwise broken: some scripts have no spaces."""
+    if first + text_width(plain := " ".join(text.split()), size, bold) < room:
+        return [plain]
     lines, used, space = [""], first, text_width(" ", size, bold)
     for word in text.split():
         is_whole = text_width(word, size, bold) <= room or _ORDINARY.fullmatch(word)

@@ -17,6 +17,7 @@ from tsla_core.model.tree import Tree
 
 Status = Literal["selected", "aggregated", "dropped", "split"]
 
+_STATUSES: tuple[Status, ...] = ("split", "dropped", "selected", "aggregated")
 _MOST_NAMED = 3  # branches named after "other than"
 
 
@@ -65,14 +66,13 @@ class Pattern:
 
     @cached_property
     def status(self) -> tuple[Status, ...]:
-        def of(node: int, head: int) -> Status:
-            if head < 0:
-                return "split"
-            if head not in self.feature_at:
-                return "dropped"
-            return "selected" if node == head else "aggregated"
+        return tuple(np.array(_STATUSES, object)[self._status_number].tolist())
 
-        return tuple(of(node, head) for node, head in enumerate(self.head.tolist()))
+    @cached_property
+    def _status_number(self) -> Ints:
+        head = self.head
+        cases = [head < 0, ~np.isin(head, list(self.feature_at)), head == np.arange(len(head))]
+        return np.select(cases, range(len(cases)), len(cases))
 
     @cached_property
     def above_features(self) -> frozenset[int]:
@@ -83,7 +83,8 @@ class Pattern:
     @cached_property
     def n_codes(self) -> Counter[str]:
         """By status."""
-        return Counter(self.status[leaf] for leaf in np.flatnonzero(self.tree.is_leaf).tolist())
+        counts = np.bincount(self._status_number[self.tree.is_leaf]).tolist()
+        return +Counter(dict(zip(_STATUSES, counts, strict=False)))
 
     def columns(self, x: sparse.csr_array) -> sparse.csc_array:
         """Patients × features, dtype bool, for any rows of the cohort that the tree was grown from."""
@@ -140,8 +141,9 @@ def assemble(
     marks: Mapping[int, Mark],
 ) -> Pattern:
     members: dict[int, list[int]] = {}
-    for leaf in np.flatnonzero(tree.is_leaf & (effect[head] != 0)).tolist():
-        members.setdefault(int(head[leaf]), []).append(leaf)
+    used = np.flatnonzero(tree.is_leaf & (effect[head] != 0))
+    for leaf, own in zip(used.tolist(), head[used].tolist(), strict=True):
+        members.setdefault(own, []).append(leaf)
     left_out: dict[int, list[str]] = {}
     above = head[tree.parent]
     for node in np.flatnonzero((head != above) & (tree.parent >= 0) & (above >= 0)).tolist():
@@ -157,6 +159,8 @@ def assemble(
         if n_cases is not None:
             n_cases[partial] = cases
 
+    plain = tree.plain_codes
+
     def feature(node: int, leaves: list[int], mark: Mark) -> Feature:
         tops = some((tree.code[part] for part in mark.parts or (node,)), _MOST_NAMED)
         return Feature(
@@ -164,7 +168,7 @@ def assemble(
             name=mark.name or _name(tops if mark.parts else tree.code[node], left_out.get(node, [])),
             description="" if mark.parts else tree.description[node],
             leaves=tuple(leaves),
-            codes=tuple(sorted(tree.plain_code(leaf) for leaf in leaves)),
+            codes=tuple(sorted([plain[leaf] for leaf in leaves])),
             effect=float(effect[node]),
             n_patients=int(n_patients[node]),
             n_cases=None if n_cases is None else int(n_cases[node]),

@@ -62,10 +62,13 @@ class Tree:
         leaves[self.column[self.is_leaf]] = np.flatnonzero(self.is_leaf)
         return leaves
 
-    def plain_code(self, node: int) -> str:
-        """The code as it stands in the data, without the mark of a "not further specified" leaf."""
-        code, parent = self.code[node], self.parent[node]
-        return self.code[parent] if parent >= 0 and code == self.code[parent] + OWN_LEAF else code
+    @cached_property
+    def plain_codes(self) -> tuple[str, ...]:
+        """The codes as they stand in the data, without the mark of a "not further specified" leaf."""
+        return tuple(
+            self.code[parent] if parent >= 0 and code == self.code[parent] + OWN_LEAF else code
+            for code, parent in zip(self.code, self.parent.tolist(), strict=True)
+        )
 
 
 def grow_tree(cohort: Cohort, used: Bools) -> tuple[Tree, sparse.csc_array]:

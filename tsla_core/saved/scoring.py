@@ -142,7 +142,7 @@ def _lacking(analysis: Analysis, cohort: Cohort) -> str | None:
 def _explain(analysis: Analysis, cohort: Cohort, audit: Audit) -> None:
     result, model, tree = analysis.result, analysis.model, analysis.result.pattern.tree
     audit.notes.append(meaning(analysis))
-    known = {tree.plain_code(leaf) for leaf in np.flatnonzero(tree.is_leaf).tolist()}
+    known = {tree.plain_codes[leaf] for leaf in np.flatnonzero(tree.is_leaf).tolist()}
     if new := [code for code in cohort.codes if code not in known]:
         fate = (
             "count for nothing"

@@ -8,6 +8,7 @@ from threading import Event, Thread
 from time import monotonic
 from typing import Generic, TypeVar
 
+from tsla_core.halves import second_core
 from tsla_core.progress import Cancelled, Progress, end_on
 
 T = TypeVar("T")
@@ -40,7 +41,8 @@ class Job(Generic[T]):
             end_on(self._cancelled)
             if gives_way:
                 give_way()
-            self._value = task(self._report)
+            with second_core(not gives_way):
+                self._value = task(self._report)
         except BaseException as error:
             self._error = error
         finally:

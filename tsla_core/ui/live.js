@@ -126,7 +126,7 @@ class Live {
     else if (this.isHeld && (this.isReady || this.hasFailed)) return;
     else if (hasNews) after(isDue && !cannotWait ? Math.max(delay, PAUSE_MS) : delay, () => this.ask());
     else if (isDue) after(RESEND_MS, () => this.ask());
-    else if (!this.isComplete) after(30, () => this.ask());
+    else if (!this.isComplete) after(performance.now() - this.askedAt > LONG_MS ? 0 : 30, () => this.ask());
     else if (!this.reply.isDrawn && !this.hasFailed) after(50, () => this.ask());
     else if (this.reply.pending && isLookedAt) after(POLL_MS, () => this.ask());
     else this.isAsleep = this.reply.pending > 0;
@@ -138,6 +138,7 @@ class Live {
   }
 
   ask() {
+    this.askedAt = performance.now();
     const current = [...this.frames].filter(([, frame]) => frame.token === this.tokens.rows);
     this.send("request", {
       id: this.id,

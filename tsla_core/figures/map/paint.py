@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cache
 from math import copysign, log
 
 import numpy as np
@@ -48,6 +49,7 @@ def greys(theme: Theme) -> tuple[str, str]:
     return blend(theme.paper, theme.faint, 0.27), blend(theme.paper, theme.faint, 0.55)
 
 
+@cache
 def blend(start: str, end: str, share: float) -> str:
     pairs = zip(bytes.fromhex(start[1:]), bytes.fromhex(end[1:]), strict=True)
     return "#" + bytes(round(a + share * (b - a)) for a, b in pairs).hex()
@@ -103,6 +105,7 @@ def paints(result: Result, theme: Theme = LIGHT, grey: bool = False) -> list[Pai
     return found
 
 
+@cache
 def ink_on(fill: str) -> str:
     red, green, blue = bytes.fromhex(fill[1:])
     return "#ffffff" if 0.299 * red + 0.587 * green + 0.114 * blue < 135 else "#14181f"

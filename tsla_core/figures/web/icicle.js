@@ -3,6 +3,16 @@
 const [NARROWEST, PARTED, TINTED, PAD, REACH] = [2.5, 4, 10, 4, 5];
 const [FEW_CODES, FEW_FLAGS, MOST_FLAGS] = [25, 16, 60];
 
+/** Thin blocks are widened over their neighbours. This is the part of one that the others leave in view. */
+function uncovered({ left, right, top, bottom }, others) {
+  for (const other of others) {
+    if (other.bottom <= top || other.top >= bottom || other.right <= left || other.left >= right) continue;
+    if (other.left <= left) left = Math.min(other.right, right);
+    else if (other.right >= right) right = other.left;
+  }
+  return { left, right, top, bottom };
+}
+
 class Icicle {
   constructor(pattern, top, width, height, found) {
     const { tree } = pattern;
@@ -36,15 +46,17 @@ class Icicle {
 
   drawBlocks() {
     const { tree, pattern, theme } = this;
-    const [tinted, coloured] = [[], []]; // a factor's top has its full colour, and the codes merged into it a tint
+    // A factor's top has its full colour, and the codes merged into it a tint.
+    const [tinted, doubtful, coloured] = [[], [], []];
     const visit = (node, isCovered) => {
       const [box, factor, isMixed] = [this.box(node), pattern.factorOf(node), pattern.mixed.has(node)];
       const isWide = box.right - box.left >= PARTED;
       if (factor && !isCovered && !(isMixed && box.isEnd)) {
-        const block = { ...this.block(node), bottom: isMixed ? box.bottom : this.bottom, hatched: factor.by_chance };
+        const block = { ...this.block(node), bottom: isMixed ? box.bottom : this.bottom };
         const { bottom } = box.right - box.left >= TINTED ? box : block;
-        tinted.push({ ...block, fill: factor.tint });
-        if (pattern.changes.has(node)) coloured.push({ ...block, bottom, fill: factor.fill });
+        const isTop = pattern.changes.has(node) && !factor.by_chance;
+        if (!isTop || bottom < block.bottom) (factor.by_chance ? doubtful : tinted).push({ ...block, fill: factor.tint });
+        if (isTop) coloured.push({ ...block, bottom, fill: factor.fill });
       } else if (isMixed && !box.isEnd) this.boxes.push({ ...box, fill: theme.path });
       if (isWide && tree.depth[node] - tree.depth[this.top] <= this.last) {
         this.part(node, factor, box);
@@ -54,7 +66,8 @@ class Icicle {
     };
     this.boxes.push({ left: 0, right: this.width, top: 0, bottom: this.bottom, fill: theme.dropped });
     visit(this.top, false);
-    this.boxes.push(...tinted, ...coloured);
+    this.boxes.push(...tinted, ...doubtful, ...coloured);
+    this.hatched = doubtful.map((box) => uncovered(box, coloured));
   }
 
   /** The lines above a node and at its sides; inside a merged block they are faint and dashed. */

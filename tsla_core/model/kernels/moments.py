@@ -50,10 +50,10 @@ def sums(indptr: Ints, indices: Ints, values: Floats, out: Floats) -> None:
 
 
 @lean_kernel
-def pick(indptr: Ints, indices: Ints, place: Ints, last_row: Ints, starts: Ints, found: Ints) -> None:
-    """Fills `starts` and `found` with the CSR structure of the matrix whose column k is the "or" of those j
-    with place[j] = k + 1. `found` has one entry more than x. `last_row` has a -1 for each column, or is
-    empty if no two j share one."""
+def pick(indptr: Ints, indices: Ints, place: Ints, last_row: Ints, ends: Ints, found: Ints) -> int:
+    """Fills `ends` and `found` with the rows of the matrix whose column k is the "or" of those j with
+    place[j] = k + 1, and gives its number of entries. `found` has one entry more than x. `last_row` has a -1
+    for each column, or is empty if no two j share one."""
     count, one = np.uint64(0), np.uint32(1)
     for i in range(len(indptr) - 1):
         first = count
@@ -67,7 +67,8 @@ def pick(indptr: Ints, indices: Ints, place: Ints, last_row: Ints, starts: Ints,
                 k = found[count] = found[entry]
                 count += np.uint64(last_row[k] != i)
                 last_row[k] = i
-        starts[i + 1] = count
+        ends[i] = count
+    return int(count)
 
 
 @lean_kernel
