@@ -54,8 +54,8 @@ class Likelihood(ABC):
         """The likelihood-ratio statistic of a group of rows, from their weighted totals alone."""
 
     @abstractmethod
-    def loss_of_shift(self, local: Local, rows: Ints, shift: Floats) -> Floats:
-        """What each of these rows loses in log-likelihood, beyond the linear term, if its η is shifted."""
+    def shifting(self, local: Local, rows: Ints) -> Callable[[Floats], Floats]:
+        """From a shift of these rows' η to what each loses in log-likelihood, beyond the linear term."""
 
     @abstractmethod
     def draws(self, local: Local) -> Draw: ...

@@ -1,5 +1,7 @@
 """A yes/no outcome: logistic regression, which is conditional within matched sets."""
 
+from collections.abc import Callable
+
 import numpy as np
 import pandas as pd
 from scipy import sparse
@@ -37,9 +39,9 @@ class Logistic(Likelihood):
         deviance = 2 * (xlogy(cases, cases / expected) + xlogy(size - cases, (size - cases) / spared))
         return deviance * (expected * spared / size) / variance
 
-    def loss_of_shift(self, local: Local, rows: Ints, shift: Floats) -> Floats:
-        risk = local.expected[rows]
-        return self.weight[rows] * (np.log1p(risk * np.expm1(shift)) - risk * shift)
+    def shifting(self, local: Local, rows: Ints) -> Callable[[Floats], Floats]:
+        risk, weight = local.expected[rows], self.weight[rows]
+        return lambda shift: weight * (np.log1p(risk * np.expm1(shift)) - risk * shift)
 
     def draws(self, local: Local) -> Draw:
         risk = local.expected.astype(np.float32)

@@ -157,7 +157,9 @@ class Regressors:
             )
             return out
 
-        pairs, by_group = np.split(added(each(sums, self.rows.halves)), [width])
+        is_wide = len(self.rows.indices) < 2 * width**2  # a second table would cost more than it saves
+        parts = [slice(0, len(weight))] if is_wide else self.rows.halves
+        pairs, by_group = np.split(added(each(sums, parts)), [width])
         pairs[np.diag_indices(width)] = by_group.sum(axis=0) / 2
         gram = np.empty((self.size, self.size))
         gram[:q, :q], gram[q:, :q] = dense.moments(weight, self.rows, by_group)

@@ -1,5 +1,7 @@
 """A number as the outcome: least squares."""
 
+from collections.abc import Callable
+
 import numpy as np
 from scipy import sparse
 
@@ -34,8 +36,9 @@ class Normal(Likelihood):
         n = len(self.y)
         return -n * np.log1p(-np.minimum(score**2 / variance / n, 1 - 1e-12))
 
-    def loss_of_shift(self, local: Local, rows: Ints, shift: Floats) -> Floats:
-        return self.weight[rows] * local.scale * shift**2 / 2
+    def shifting(self, local: Local, rows: Ints) -> Callable[[Floats], Floats]:
+        curvature = self.weight[rows] * local.scale
+        return lambda shift: curvature * shift**2 / 2
 
     def draws(self, local: Local) -> Draw:
         residual = self.y - local.expected

@@ -1,5 +1,7 @@
 """A count over time at risk: Poisson regression, with errors and null draws that allow overdispersion."""
 
+from collections.abc import Callable
+
 import numpy as np
 from scipy import sparse
 from scipy.special import xlogy
@@ -19,8 +21,9 @@ class Counting(Likelihood):
         events = np.maximum(expected + score, 0)
         return 2 * (xlogy(events, events / expected) - events + expected)
 
-    def loss_of_shift(self, local: Local, rows: Ints, shift: Floats) -> Floats:
-        return self.weight[rows] * local.expected[rows] * (np.expm1(shift) - shift)
+    def shifting(self, local: Local, rows: Ints) -> Callable[[Floats], Floats]:
+        expected = self.weight[rows] * local.expected[rows]
+        return lambda shift: expected * (np.expm1(shift) - shift)
 
     def resampling(self, local: Local, risk: Floats) -> Draw:
         """A row takes the events and the expected events of another with a similar risk."""

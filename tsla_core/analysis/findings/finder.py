@@ -6,8 +6,10 @@ from tsla_core.analysis.findings.evidence import Apart, Evidence, Findings, weak
 from tsla_core.analysis.findings.ground import Ground, Model, Start
 from tsla_core.analysis.findings.moves import Rules
 from tsla_core.analysis.findings.noise import N_DRAWS, NoiseLevel, Prices
-from tsla_core.analysis.findings.search import Found, search
+from tsla_core.analysis.findings.search import Found, search, search_from, vantage_at
+from tsla_core.analysis.findings.vantage import Vantage
 from tsla_core.analysis.result import Noise
+from tsla_core.analysis.settings import LOWEST_FOR_FINDINGS
 from tsla_core.arrays import Bools, Floats, Ints
 from tsla_core.memo import Memo
 from tsla_core.model.outline import Outline, nearest, pattern_of
@@ -15,6 +17,7 @@ from tsla_core.model.pattern import Pattern
 from tsla_core.progress import Progress, stage
 
 _EVEN = 0.5  # the α without a tilt
+_TILTS = (0.1, _EVEN, 0.9, 1.0)  # between them, these list nearly every node that another α does
 _LOWEST_RUNG = -12
 _ONE_TEST = 3.84
 
@@ -58,11 +61,17 @@ class Finder:
 
     def _searched(self, alpha: float, level: float, progress: Progress) -> Found:
         def make() -> Found:
-            is_first = (alpha, level) == (_EVEN, 1)
-            start = self.ground.empty if is_first else self._searched(_EVEN, 1, progress).start
-            return search(
-                self.ground, start, Rules(self._prices(alpha).price * level, self.ground.most), progress
-            )
+            rules = Rules(self._prices(alpha).price * level, self.ground.most)
+            if (alpha, level) == (_EVEN, 1):
+                return search(self.ground, self.ground.empty, rules, progress)
+            start = self._searched(_EVEN, 1, progress).start
+            if not np.isfinite(rules.price[start.heads]).all():
+                return search(self.ground, start, rules, progress)
+            return search_from(self._memo.get("vantage", lambda: shared(start), progress), rules, progress)
+
+        def shared(start: Start) -> Vantage:
+            lowest = [self._prices(tilt).price * LOWEST_FOR_FINDINGS**2 for tilt in _TILTS]
+            return vantage_at(self.ground, start, progress, lowest)
 
         return self._memo.get(("position", alpha, level), make, progress)
 

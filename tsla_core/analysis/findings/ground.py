@@ -53,7 +53,7 @@ class Ground:
         self._leaf = leaf
         by_row = cohort.x @ lineage(tree.parent, leaf)
         self.nodes = Rows.of(by_row)
-        by_node = by_row.tocsc()
+        by_node = self._by_node = by_row.tocsc()
         self._starts, self._patients = by_node.indptr, by_node.indices
         weight = self.likelihood.weight
         self.size, self.observed = self.nodes.two_sums(weight, weight * self.likelihood.y)
@@ -74,6 +74,8 @@ class Ground:
 
     def design(self, nodes: Ints) -> Regressors:
         """Each node's whole branch. Where one lies inside another, their effects add."""
+        if 6 * (self._starts[nodes + 1] - self._starts[nodes]).sum() < len(self._patients):
+            return Regressors(self.null.dense, Rows.of(self._by_node[:, nodes]))  # few are found sooner so
         return Regressors(self.null.dense, self.nodes.merged(self._places(nodes)[:-1], len(nodes)))
 
     def exclusive(self, heads: Ints, top: Ints) -> Regressors:
@@ -105,9 +107,13 @@ class Ground:
         patients, heads = rows.row, rows.indices
         if len(heads) > _MANY:  # for a common factor, some of its patients give this ratio well enough
             is_rare = np.bincount(heads[::16], minlength=rows.width) < _MANY / 16 / 20
-            taken = np.flatnonzero(is_rare[heads] | (patients & 7 == 0))
+            taken = np.flatnonzero(is_rare.take(heads) | (patients & 7 == 0))
             patients, heads = patients[taken], heads[taken]
-        lost = np.bincount(heads, self.likelihood.loss_of_shift(local, patients, -effects[heads]), rows.width)
+        patients, heads = (
+            patients.astype(np.intp),
+            heads.astype(np.intp),
+        )  # NumPy would convert them each time
+        lost = np.bincount(heads, self.likelihood.shifting(local, patients)(-effects[heads]), rows.width)
         bent = np.bincount(heads, self.likelihood.weight[patients] * local.variance[patients], rows.width)
         true, curvature = (
             lost + log_prior(effects) - effects * prior_slope(effects),

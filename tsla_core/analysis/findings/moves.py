@@ -11,16 +11,14 @@ from dataclasses import dataclass, field
 import numpy as np
 from scipy import linalg
 
-from tsla_core.analysis.findings.ground import Ground, Model, Start, best_apart
+from tsla_core.analysis.findings.ground import Model, Start, best_apart
+from tsla_core.analysis.findings.vantage import Vantage
 from tsla_core.arrays import Floats, Ints
 from tsla_core.families import regression
 from tsla_core.families.prior import log_prior, prior_curvature, prior_slope
-from tsla_core.model.outline import nearest
 from tsla_core.progress import Progress, silent
 
 _LEAST_GAIN = 0.05
-_PROMISING = 0.3  # the share of its price that a node must reach alone to be listed
-_LISTED = 250  # or more, if there are more factors
 _LARGEST_EFFECT = 12.0
 
 
@@ -41,17 +39,11 @@ class Rules:
 class Round:
     """Places in the matrix are the covariates, the model's heads, and then the other listed nodes."""
 
-    def __init__(self, ground: Ground, model: Model, rules: Rules) -> None:
+    def __init__(self, vantage: Vantage, rules: Rules) -> None:
+        ground, model, score = vantage.ground, vantage.model, vantage.score
         self.ground, self.rules, self.local, q = ground, rules, model.fitted.local, ground.q
-        likelihood, local, n_in = ground.likelihood, self.local, ground.q + len(model.heads)
-        self.curvature = likelihood.weight * local.variance
-        residual = likelihood.residual(local)
-        variance, score = ground.nodes.two_sums(self.curvature, residual)
-        expected = ground.observed - score / local.scale
-        variance = np.maximum(variance, 1e-12 * variance.max())
-        alone = likelihood.statistic(np.maximum(ground.size, 1e-12), expected, variance, score)
-        self.enclosing = np.append(nearest(ground.tree, model.heads), -1)[ground.tree.parent]
-        others = self._shortlist(model.heads, alone, variance)
+        self.curvature, self.enclosing = vantage.curvature, vantage.enclosing
+        likelihood, n_in, others = ground.likelihood, q + len(model.heads), vantage.shortlist(rules.price)
         listed = np.concatenate([model.heads, others])
         self.node = np.concatenate([np.full(q, -1), listed])
         self.place = np.full(len(ground.tree), -1)
@@ -60,13 +52,12 @@ class Round:
         self.before = np.concatenate([model.fitted.coefficients, np.zeros(len(others))])
 
         has_prior = np.concatenate([ground.null.has_prior, np.full(len(listed), likelihood.has_prior)])
-        self._design = ground.design(listed)
-        matrix = likelihood.near_information(self._design, local)
+        matrix = vantage.information(listed)
         matrix[np.diag_indices(len(matrix))] += has_prior * prior_curvature(self.before) + 1e-10 * np.diag(
             matrix
         )
         self.floor = 1e-7 * np.diag(matrix)
-        gradient = np.concatenate([ground.null.dense.back(residual), score[listed]])
+        gradient = np.concatenate([vantage.dense_score, score[listed]])
         gradient += has_prior * prior_slope(self.before)
         inverse = regression.inverse_from(regression.cholesky(matrix[:n_in, :n_in]))
         mix = matrix[n_in:, :n_in] @ inverse
@@ -76,19 +67,18 @@ class Round:
         self.b = np.concatenate(
             [self.before[:n_in] + inverse @ gradient[:n_in], gradient[n_in:] - mix @ gradient[:n_in]]
         )
-        squares = np.maximum(score[others] ** 2 / (variance[others] + likelihood.has_prior / 4), 1e-9)
-        self.bend = np.concatenate([np.ones(q), ground.bends(model), alone[others] / squares])
+        squares = np.maximum(score[others] ** 2 / (vantage.variance[others] + likelihood.has_prior / 4), 1e-9)
+        self.bend = np.concatenate([np.ones(q), vantage.bends, vantage.alone[others] / squares])
         self.is_in = np.arange(len(self.node)) < n_in
         self.is_free = self.node >= 0  # a node moves once in a round
         self.entering: dict[int, float] = {}  # a new factor's checked effect, by place
         self.tried: set[Move] = set()
         self.promised = 0.0  # the fall in cost, by the best of the moves that were made
 
-        above = ground.lineage[listed][:, listed].tocoo()
-        low, high = above.row + q, above.col + q
-        is_pair = self.is_in[low] != self.is_in[high]
+        above = ground.lineage[listed]
+        low, high = q + np.repeat(np.arange(len(listed)), np.diff(above.indptr)), self.place[above.indices]
+        is_pair = (high >= 0) & (self.is_in[low] != self.is_in[high])
         self.pair_head, self.pair_other = np.minimum(low, high)[is_pair], np.maximum(low, high)[is_pair]
-        self._shift = np.zeros(ground.cohort.n)
 
     def statistics(self) -> Floats:
         """By place: the deviance that a factor saves, or that another node would."""
@@ -128,19 +118,7 @@ class Round:
         guess = (
             -self.matrix[np.ix_(kept, kept)] if np.abs(b - self.before)[kept].max(initial=0) < 0.7 else None
         )
-        return self.ground.fit(start, self._design.keeping(kept), progress, guess, is_rough=True)
-
-    def _shortlist(self, heads: Ints, alone: Floats, variance: Floats) -> Ints:
-        """Nodes that promise, those above a factor, and the large ones inside a factor."""
-        price, whole = self.rules.price, np.append(variance, self.curvature.sum())[self.enclosing]
-        promise = alone / np.maximum(1 - variance / whole, 0.02) / price
-        promise[heads] = 0
-        best = np.argsort(-promise, kind="stable")[: max(_LISTED, len(heads))]
-        is_listed = (self.enclosing >= 0) & (variance > 0.15 * whole)
-        is_listed[best[promise[best] > _PROMISING]] = True
-        is_listed[self.ground.lineage[heads].indices] = True
-        is_listed[heads] = False
-        return np.flatnonzero(is_listed & np.isfinite(price))
+        return self.ground.fit(start, self.ground.design(start.heads), progress, guess, is_rough=True)
 
     def _proposals(self, enough: float) -> Iterator[tuple[float, Move]]:
         """Moves by place, with the change in deviance and prices that they promise."""
@@ -253,18 +231,21 @@ class Round:
         self, out: Ints, into: Ints, effects: Floats, gain: float, enough: float
     ) -> tuple[float, float]:
         """What the true likelihood and prior add to the quadratic's change, at the best share of effects."""
-        ground, scratch, leaving = self.ground, self._shift, self.before[out]
-        columns = [ground.rows_of(self.node[at]) for at in (*out, *into)]
+        ground, leaving = self.ground, self.before[out]
         nodes = self.node[[*out, *into]].tolist()
+        columns = [ground.rows_of(node).astype(np.intp) for node in nodes]
         is_inside = all(min(nodes) in ground.above(node) for node in nodes)
         rows = columns[nodes.index(min(nodes))] if is_inside else np.unique(np.concatenate(columns))
-        shifts = []
-        for part, values in ((columns[: len(out)], -leaving), (columns[len(out) :], effects)):
+        shifts = np.zeros((2, len(rows)))
+        for shift, part, values in zip(
+            shifts, (columns[: len(out)], columns[len(out) :]), (-leaving, effects), strict=True
+        ):
             for column, value in zip(part, values, strict=True):
-                scratch[column] += value
-            shifts.append(scratch[rows])
-            scratch[rows] = 0
-        curvature = self.curvature[rows]
+                if column is rows:
+                    shift += value
+                else:
+                    shift[np.searchsorted(rows, column)] += value
+        curvature, loss_of_shift = self.curvature[rows], ground.likelihood.shifting(self.local, rows)
         fixed = float(
             (
                 2 * log_prior(leaving)
@@ -275,7 +256,7 @@ class Round:
 
         def added(share: float) -> float:
             shift, new = shifts[0] + share * shifts[1], share * effects
-            beyond = 2 * ground.likelihood.loss_of_shift(self.local, rows, shift).sum() - curvature @ shift**2
+            beyond = 2 * loss_of_shift(shift).sum() - curvature @ shift**2
             return float(beyond + fixed - (2 * log_prior(new) + new**2 / 4).sum() + (1 - share) ** 2 * gain)
 
         # Parabolas through three shares, each about the best so far.

@@ -1,11 +1,13 @@
 """A local search for the set of nodes with the least deviance plus prices."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from tsla_core.analysis.findings.ground import Ground, Model, Start
 from tsla_core.analysis.findings.moves import Round, Rules
+from tsla_core.analysis.findings.vantage import Vantage
 from tsla_core.arrays import Floats
 from tsla_core.progress import Progress, silent
 
@@ -20,20 +22,30 @@ class Found:
     next_best: float  # of the nodes left out, the largest statistic over its price
 
 
+def vantage_at(
+    ground: Ground, start: Start, progress: Progress, expected_prices: Sequence[Floats] = ()
+) -> Vantage:
+    model = ground.fit(start, ground.design(start.heads), _within(progress, 0, start), is_rough=True)
+    return Vantage(ground, model, expected_prices)
+
+
 def search(ground: Ground, start: Start, rules: Rules, progress: Progress = silent) -> Found:
-    """Each round's moves stand only if a true refit confirms them together. Or else fewer are tried."""
+    """Nodes of the start that the rules forbid are left out."""
     is_allowed = np.isfinite(rules.price[start.heads])
     start = Start(start.heads[is_allowed], start.coefficients[np.append(np.ones(ground.q, bool), is_allowed)])
-    model, limit = (
-        ground.fit(start, ground.design(start.heads), _within(progress, 0, start), is_rough=True),
-        None,
-    )
+    return search_from(vantage_at(ground, start, progress), rules, progress)
+
+
+def search_from(vantage: Vantage, rules: Rules, progress: Progress) -> Found:
+    """Each round's moves stand only if a true refit confirms them together. Or else fewer are tried."""
+    ground, model, limit = vantage.ground, vantage.model, None
 
     def cost(model: Model) -> float:
         return float(rules.price[model.heads].sum()) - 2 * model.fitted.value
 
     for turn in range(_MOST_ROUNDS):
-        report, current = _within(progress, turn, model.start), Round(ground, model, rules)
+        vantage = vantage if vantage.model is model else Vantage(ground, model)
+        report, current = _within(progress, turn, model.start), Round(vantage, rules)
         if not (moves := current.play(limit, report)):
             return Found(model.start, current.statistics()[current.is_in][ground.q :], current.next_best())
         trial = current.refitted(report)

@@ -96,10 +96,17 @@ class Adjustment:
     def curve(
         self, term: int, values: Floats, coefficients: Floats, covariance: Floats, width: float
     ) -> Curve:
-        """A spline against the median of `values`, from the coefficients and covariance of its columns."""
-        spline, reference = self.terms[term], float(np.median(values))
+        """A spline against the median of its `values`, from its columns' coefficients and covariance."""
+        spline = self.terms[term]
         x = np.linspace(spline.knots[0], spline.knots[-1], 81)
-        contrast = (spline.basis(x) - spline.basis(np.array([reference]))) / self.spread[self.term == term]
+
+        def against_median() -> tuple[float, Floats]:
+            median = float(np.median(values))
+            return median, (spline.basis(x) - spline.basis(np.array([median]))) / self.spread[
+                self.term == term
+            ]
+
+        reference, contrast = self._made.get(("curve", term), against_median)
         value = contrast @ coefficients
         half = width * np.sqrt(np.maximum(((contrast @ covariance) * contrast).sum(axis=1), 0))
         return Curve(reference, np.array(spline.knots), x, value, value - half, value + half)

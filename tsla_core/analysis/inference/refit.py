@@ -111,7 +111,7 @@ def _crude(
     rows = Rows.of(cohort.x).merged(pattern.places(len(cohort.codes)), len(pattern.features))
     x = rows.matrix().tocsc()
     varies = np.flatnonzero((np.diff(x.indptr) > 0) & (np.diff(x.indptr) < cohort.n))
-    values, errors, _ = likelihood.crude(x[:, varies])
+    values, errors, _ = likelihood.crude(x if len(varies) == rows.width else x[:, varies])
     empty = likelihood.at(np.full(cohort.n, likelihood.start()))
     working = np.sqrt(
         design_effects(cohort, likelihood, empty, rows, np.ones((cohort.n, int(likelihood.has_intercept))))
