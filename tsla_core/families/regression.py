@@ -13,6 +13,7 @@ from tsla_core.progress import Progress, silent
 
 _LONGEST_STEP = 3.0  # in a log ratio
 _SLOW = 0.2  # an iteration that leaves more than this share of the rise calls for the exact information
+_WIDE, _SLOW_IF_WIDE = 400, 0.5  # of so many columns, the information costs ten iterations
 _ALIASED = 1e-8  # the share of a column's variance that earlier columns must leave
 
 
@@ -36,7 +37,8 @@ class _Inverse:
 
     def times(self, vector: Floats) -> Floats:
         if self._is_factor and len(vector):
-            product = linalg.lapack.dpotrs(self._start, vector, lower=True)[0]
+            half = linalg.blas.dtrsv(self._start, vector, lower=True)
+            product = linalg.blas.dtrsv(self._start, half, lower=True, trans=True)
         else:
             product = self._start @ vector
         for step, other in zip(self._steps, self._others, strict=True):
@@ -87,13 +89,14 @@ def maximise(
         information[np.diag_indices(design.size)] += has_prior * prior_curvature(point) + ridge
         return _Inverse(cholesky(information), True)
 
+    slow = _SLOW if is_rough or design.size < _WIDE else _SLOW_IF_WIDE
     point, (local, value), before = start, at(start), np.inf
     gradient, inverse, is_exact = slope(), exact() if guess is None else _Inverse(guess, False), guess is None
     for iteration in range(150):
         progress(iteration / (iteration + 5), "Estimating the intervals")
         rise = float(gradient @ (step := inverse.times(gradient)))
         is_done = 0 <= rise < tolerance
-        if not is_exact and (not is_rough if is_done else not 0 < rise < _SLOW * before):
+        if not is_exact and (not is_rough if is_done else not 0 < rise < slow * before):
             inverse, is_exact = exact(), True
             rise = float(gradient @ (step := inverse.times(gradient)))
         if rise < tolerance:
@@ -120,7 +123,7 @@ def cholesky(information: Floats) -> Floats:
     diagonal = np.diag(information)
     for trace in (0.0, 1e-12, 1e-8, 1e-4):
         padded = information + np.diag(trace * (np.abs(diagonal) + 1)) if trace else information
-        factor, failed = linalg.lapack.dpotrf(padded, lower=True) if len(padded) else (padded, 0)
+        factor, failed = linalg.lapack.dpotrf(padded.T, lower=True) if len(padded) else (padded, 0)
         if not failed:
             return factor
     raise np.linalg.LinAlgError("The information is not positive definite.")
@@ -141,5 +144,6 @@ def aliases(gram: Floats) -> dict[int, list[int]]:
     kept, lost = np.flatnonzero(~follows), np.flatnonzero(follows)
     if not len(lost):
         return {}
-    mixes = np.linalg.solve(correlation[np.ix_(kept, kept)], correlation[np.ix_(kept, lost)])
+    own = correlation[kept]
+    mixes = linalg.cho_solve((cholesky(own.take(kept, 1)), True), own.take(lost, 1), check_finite=False)
     return {int(j): kept[np.abs(mix) > 1e-6].tolist() for j, mix in zip(lost, mixes.T, strict=True)}

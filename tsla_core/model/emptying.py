@@ -5,7 +5,7 @@ from math import ceil, sqrt
 import numpy as np
 
 from tsla_core.arrays import Floats
-from tsla_core.model.kernels.dual import is_feasible
+from tsla_core.model.kernels.dual import is_feasible, is_surely_feasible
 from tsla_core.model.kernels.values import Penalty
 
 _LEAST, _MOST = 1e-150, 1e150
@@ -23,6 +23,10 @@ def dual_norm(penalty: Penalty, gradient: Floats, below: float = _LEAST, above: 
     return above
 
 
+def _is_empty(penalty: Penalty, gradient: Floats, lam: float) -> bool:
+    return is_surely_feasible(penalty, gradient, 1 / lam) or is_feasible(penalty, gradient, 1 / lam)
+
+
 def emptying_lambda(penalty: Penalty, gradients: Floats, share: float) -> float:
     """This quantile of the rows' dual norms. One bisection serves all, and drops the rows it has placed."""
     undecided = list(range(len(gradients)))
@@ -30,7 +34,7 @@ def emptying_lambda(penalty: Penalty, gradients: Floats, share: float) -> float:
     below, above, stride = _LEAST, _MOST, 1.15
     probe = stride * dual_norm(penalty, gradients[0])
     while len(undecided) > 1 and above > below * (1 + 1e-12):
-        empty = {row for row in undecided if is_feasible(penalty, gradients[row].astype(float), 1 / probe)}
+        empty = {row for row in undecided if _is_empty(penalty, gradients[row].astype(float), probe)}
         if len(empty) >= rank:
             above, undecided = probe, sorted(empty)
         else:

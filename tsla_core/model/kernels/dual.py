@@ -10,11 +10,16 @@ from tsla_core.model.kernels.values import Penalty
 
 def is_feasible(penalty: Penalty, gradient: Floats, scale: float) -> bool:
     """Is scale × gradient a subgradient of the penalty at 0?"""
-    return _is_feasible(penalty, gradient, scale, np.empty(len(gradient)), np.empty(len(gradient)))
+    return _is_feasible(penalty, gradient, scale, True, *np.empty((2, len(gradient))))
+
+
+def is_surely_feasible(penalty: Penalty, gradient: Floats, scale: float) -> bool:
+    """A far quicker test, which may say no where the margin is small."""
+    return _is_feasible(penalty, gradient, scale, False, *np.empty((2, len(gradient))))
 
 
 @lean_kernel
-def _is_feasible(penalty: Penalty, gradient: Floats, scale: float, lo: Floats, hi: Floats) -> bool:
+def _is_feasible(penalty: Penalty, gradient: Floats, scale: float, is_exact: bool, lo: Floats, hi: Floats) -> bool:
     """From the leaves up, [lo, hi] holds the flows that a subtree can hand to its parent."""
     for j in range(len(gradient)):
         lo[j], hi[j] = scale * gradient[j] - penalty.l1[j], scale * gradient[j] + penalty.l1[j]
@@ -22,13 +27,17 @@ def _is_feasible(penalty: Penalty, gradient: Floats, scale: float, lo: Floats, h
             return False
     for g in range(len(penalty.c) - 1, -1, -1):
         u, first, last, c = penalty.parent[g], penalty.start[g], penalty.start[g + 1], penalty.c[g]
-        square = 0.0
+        square = flow = 0.0
         for j in range(np.uint64(first), np.uint64(last)):
             least = lo[j] if lo[j] > 0 else (hi[j] if hi[j] < 0 else 0.0)
             square += least * least
+            flow += least
         if not square <= c * c:
             return False
-        if u >= 0:  # the slopes are not needed, so any array serves for k
+        if u >= 0 and not is_exact:  # the one flow that the children are sure to manage
+            lo[u] += flow
+            hi[u] += flow
+        elif u >= 0:  # the slopes are not needed, so any array serves for k
             lo[u] += least_flow(lo, hi, gradient, first, last, c, 1.0)[0]
             hi[u] -= least_flow(lo, hi, gradient, first, last, c, -1.0)[0]
     return True
