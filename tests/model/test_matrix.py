@@ -46,7 +46,7 @@ def test_more_lines_than_two_bytes_can_number_are_multiplied_rightly():
 @pytest.mark.parametrize("family", FAMILIES)
 def test_the_branches_correction_saves_iterations_and_leaves_the_optimum(family, monkeypatch):
     cohort, counts, turn = cohort_in(family, 3, n=2000, n_nodes=60), [], direction.turn
-    monkeypatch.setattr(direction, "turn", lambda *arguments: counts.append(turn(*arguments)))
+    monkeypatch.setattr(direction, "turn", lambda *arguments: counts.append(1) or turn(*arguments))
 
     def solved():
         problem = prepare(cohort)

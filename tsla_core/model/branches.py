@@ -6,17 +6,18 @@ D + D W F (Λ − 1) Fᵀ Wᵀ D. W marks each node's branch, and F and Λ are t
 eigenvalues of the branches' Hessian against Wᵀ D W. They change little, so those of the empty model serve.
 """
 
-from collections.abc import Callable
 from functools import partial
 
 import numpy as np
+from scipy.linalg import lapack
 
 from tsla_core.arrays import Floats
 from tsla_core.halves import added, each
 from tsla_core.model.data import Data, Part
+from tsla_core.model.kernels.conjugate import Correction, fill_correction
 from tsla_core.model.kernels.cox import Shared
 from tsla_core.model.kernels.manifold import Factor
-from tsla_core.model.kernels.newton import Hessian, Runs, add_product, push
+from tsla_core.model.kernels.newton import Hessian, add_product
 from tsla_core.model.quadratic import Quadratic
 
 _MOST_MODES, _MOST_BRANCHES, _FEWEST_ENTRIES = 32, 600, 100_000
@@ -51,7 +52,8 @@ class Branches:
         crossed = np.array([self._sums(row) for row in empty.crossed]).reshape(-1, size)
         absorbed = np.linalg.solve(empty.lower, crossed)
         gram -= absorbed.T @ absorbed
-        scale = self._scale(empty.diagonal)
+        sums = self._sums(empty.diagonal)
+        scale = (sums > 0) / np.sqrt(sums + 1e-300)
         values, vectors = np.linalg.eigh(scale[:, None] * gram * scale + np.diag(scale == 0))
         # Rounded, since LAPACK's last digits depend on its threads, and a fit's must not.
         values = np.maximum(values, 0.002).round(4)
@@ -64,26 +66,14 @@ class Branches:
             np.bincount(self._branch, np.add.reduceat(values, self._edges[:-1]), self._size), float
         )
 
-    def _scale(self, d: Floats) -> Floats:
-        sums = self._sums(d)
-        return (sums > 0) / np.sqrt(sums + 1e-300)
+    def correction(self, factor: Factor, d: Floats, damping: float) -> Correction:
+        """By Woodbury's identity, it turns M's solution into that of the model."""
+        middle, room = np.diag((1 + damping) / (self._values - 1)), np.zeros((3, self._size))
+        correction = Correction(self._edges, self._branch, np.empty_like(self._modes), middle, d, room)
+        fill_correction(correction, factor, self._modes)
+        if len(middle):
+            middle[:] = lapack.dgetri(*lapack.dgetrf(middle)[:2])[0]
+        return correction
 
-    def correction(
-        self, factor: Factor, d: Floats, damping: float
-    ) -> Callable[[Floats, Floats, Floats], None]:
-        """From M⁻¹ r and r, it writes the right-hand side with which M⁻¹ gives the corrected solution.
 
-        It is Woodbury's identity. Wᵀ D M⁻¹ D W is diagonal, but for a term from each of the two top groups.
-        """
-        size, modes = self._size, self._modes * self._scale(d)
-        h, v, mass, rho, bend = factor.h, factor.v, factor.mass[:size], factor.rho, factor.bend
-        passed = h[:size] * mass
-        diagonal, radial = factor.give[:size] + rho[1] * passed * mass, v[:size] * passed
-        at_root = passed - factor.cross[1] * bend[1] * radial
-        diagonal[0], radial[0], at_root[0] = 0.0, 0.0, d[0]
-        root_give = h[0] * (rho[0] + v[0] ** 2 * h[0] * bend[0])
-        shared = np.column_stack([radial * np.sqrt(bend[1]), at_root * np.sqrt(root_give)])
-        roots = np.hstack([modes * np.sqrt(diagonal), modes @ shared])
-        middle = roots @ roots.T + np.diag((1 + damping) / (self._values - 1))
-        runs = Runs(self._edges, self._branch, np.empty((2, size)))
-        return partial(push, runs, modes, np.linalg.inv(middle) @ modes, d)
+NO_CORRECTION = Correction(*np.zeros((2, 0), np.int64), *np.zeros((2, 0, 0)), np.zeros(0), np.zeros((3, 0)))

@@ -45,7 +45,7 @@ class Descent:
 
     def __init__(self, data: Data, penalty: Penalty, point: Point) -> None:
         self._data, self._penalty = data, penalty
-        self._damping, self._slack = 3e-4, 1e-3  # the slack is the prox's tolerance, against the residual
+        self._damping, self._slack = 1e-4, 1e-4  # the slack is the prox's tolerance, against the residual
         self.metric: Floats | None = None  # of the last step
         self._arrive(point, data.slopes(point.b, point.a), *penalty_value(penalty, point.b))
 
@@ -94,8 +94,8 @@ class Descent:
         metric = self.metric = self._metric(normal)
         size = dot(normal, normal * (metric > 0) / (metric + 1e-300))
         error = sqrt(size / self.objective) + 1e-100  # near the optimum, the gap is about as large
-        accuracy = min(0.01, max(1e-5, 0.15 * error, (0.1 * tol / error) ** 2))
-        direction = Direction(penalty, self.point, metric, self._damping, min(2 * error**1.5, 1.0))
+        accuracy = min(0.01, max(1e-6, 0.05 * error, (0.2 * tol / error) ** 2))
+        direction = Direction(penalty, self.point, metric, self._damping, min(error**1.5, 1.0))
         tries = self._tries(direction, normal, metric, accuracy, branches)
         held = holding_root(penalty, rho, self._gradient)
         for failures, (share, scale, step, subgradient) in enumerate(tries):

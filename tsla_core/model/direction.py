@@ -3,11 +3,10 @@
 import numpy as np
 
 from tsla_core.arrays import Floats
-from tsla_core.model.branches import Branches
+from tsla_core.model.branches import NO_CORRECTION, Branches
 from tsla_core.model.data import Data
-from tsla_core.model.kernels.dense import dot
-from tsla_core.model.kernels.manifold import Factor, factor_tree, solve_tree
-from tsla_core.model.kernels.newton import advance, turn
+from tsla_core.model.kernels.conjugate import Iteration, turn
+from tsla_core.model.kernels.manifold import Factor, factor_tree
 from tsla_core.model.kernels.values import Penalty, Point
 from tsla_core.model.quadratic import Quadratic
 
@@ -45,20 +44,12 @@ class Direction:
     ) -> tuple[Floats, Floats]:
         """The step that cuts the squared residual to this share, and the loss's Hessian times it."""
         penalty, factor, plan = self._penalty, self._factor, data.plan(self._factor.label)
-        correction = branches.correction(factor, self._d, self._damping) if branches else None
-        step, p, mp, solved, work, product, corrected = np.zeros((7, data.m))
-        residual, enough, before = -normal, 0.0, 1.0
+        correction = branches.correction(factor, self._d, self._damping) if branches else NO_CORRECTION
+        room = np.zeros((7, data.m))
+        at = Iteration(-normal, room[0], room[1], room[2], room[4:], self._along, np.zeros(2))
         for _ in range(_MOST_ITERATIONS):
-            solve_tree(penalty, factor, pushed := residual, solved, self._along)
-            if correction:
-                correction(solved, residual, corrected)
-                solve_tree(penalty, factor, pushed := corrected, solved, self._along)
-            if not (size := dot(residual, solved)) > enough:
+            if not turn(penalty, factor, correction, model.diagonal, accuracy, at):
                 break
-            turn(solved, pushed, model.diagonal, size / before, p, mp, work)
-            model.add_product(plan, plan, p, work)
-            if not advance(size, p, work, step, residual):
-                break
-            enough, before = enough or accuracy * size, size
-        model.add_product(plan, data.in_full, step, product)
-        return step, product
+            model.add_product(plan, plan, at.p, at.product)
+        model.add_product(plan, data.in_full, at.step, room[3])
+        return at.step, room[3]

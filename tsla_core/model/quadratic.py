@@ -7,8 +7,9 @@ import numpy as np
 from tsla_core.arrays import Floats
 from tsla_core.halves import added, each
 from tsla_core.model.data import Data, Part
+from tsla_core.model.kernels.conjugate import take_covariates
 from tsla_core.model.kernels.dense import dots, eliminate, solve
-from tsla_core.model.kernels.newton import Hessian, add_product, take_covariates
+from tsla_core.model.kernels.newton import Hessian, add_product
 from tsla_core.model.kernels.values import Plan
 from tsla_core.model.losses import Slopes
 

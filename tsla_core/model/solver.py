@@ -15,7 +15,7 @@ from tsla_core.model.covariates import fit_covariates, whitening
 from tsla_core.model.data import Data
 from tsla_core.model.descent import Descent, holding_root
 from tsla_core.model.emptying import dual_norm
-from tsla_core.model.kernels import newton
+from tsla_core.model.kernels import conjugate
 from tsla_core.model.kernels.dense import dot
 from tsla_core.model.kernels.jit import is_compiled
 from tsla_core.model.kernels.prox import prox
@@ -93,7 +93,7 @@ class Solver:
         """Minimise the loss plus λ × `unit`. A warm start is a fit with the same `unit`."""
         penalty = scaled(unit, lam)
         point = self.origin(len(unit.c)) if warm is None else _continued(warm, penalty, lam)
-        if not is_compiled(newton.advance):
+        if not is_compiled(conjugate.turn):
             progress(0.0, "Preparing the solver (some seconds, once after installation)")
             trial = Descent(self.data, penalty, point)  # so that the time below leaves the compilation out
             for _ in range(2):
@@ -160,7 +160,7 @@ def _continued(warm: Fit, penalty: Penalty, lam: float) -> Point:
     change = ahead * (b - before.b)
     b = b + change
     pull = d * b + xi + ahead * (xi - before.xi * (lam / earlier))
-    slack = 1e-3 * dot(change, d * change) + 1e-26 * warm.objective
+    slack = 1e-4 * dot(change, d * change) + 1e-26 * warm.objective
     prox(holding_root(penalty, rho, xi), d, pull, b, rho, slack)
     return Point(b, a + ahead * (a - before.a), pull - d * b, rho)
 

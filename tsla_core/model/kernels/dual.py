@@ -19,7 +19,9 @@ def is_surely_feasible(penalty: Penalty, gradient: Floats, scale: float) -> bool
 
 
 @lean_kernel
-def _is_feasible(penalty: Penalty, gradient: Floats, scale: float, is_exact: bool, lo: Floats, hi: Floats) -> bool:
+def _is_feasible(
+    penalty: Penalty, gradient: Floats, scale: float, is_exact: bool, lo: Floats, hi: Floats
+) -> bool:
     """From the leaves up, [lo, hi] holds the flows that a subtree can hand to its parent."""
     for j in range(len(gradient)):
         lo[j], hi[j] = scale * gradient[j] - penalty.l1[j], scale * gradient[j] + penalty.l1[j]

@@ -102,7 +102,7 @@ def least_flow(
 def prox(penalty: Penalty, d: Floats, pull: Floats, b: Floats, rho: Floats, tolerance: float) -> None:
     """Overwrite the guesses b and ρ, sweeping until Σ k Δb² is within the tolerance."""
     if len(rho):
-        _sweep(penalty, d, pull, b, rho, tolerance, np.empty((3, len(b))), np.zeros((5, len(rho))))
+        _sweep(penalty, d, pull, b, rho, tolerance, np.empty((4, len(b))), np.zeros((6, len(rho))))
     else:
         excess = np.abs(pull) - penalty.l1
         b[:] = 0.0
@@ -121,20 +121,28 @@ def _sweep(
     groups: Floats,
 ) -> None:
     m, n_groups, l1 = len(b), len(penalty.c), penalty.l1
-    lo, hi, k = nodes[0], nodes[1], nodes[2]
+    lo, hi, k, is_new = nodes[0], nodes[1], nodes[2], nodes[3]
     was_t, was_lo, was_hi, was_k, floor = groups[0], groups[1], groups[2], groups[3], groups[4]
+    is_still = groups[5]  # neither the group's parent nor anything beneath it has moved since the last sweep
     for sweep in range(_MOST_SWEEPS):
         for j in range(m):
-            lo[j], hi[j], k[j] = pull[j] - l1[j], pull[j] + l1[j], d[j]
+            lo[j], hi[j], k[j], is_new[j] = pull[j] - l1[j], pull[j] + l1[j], d[j], 0.0
         for g in range(n_groups - 1, -1, -1):  # up: each group's flow, linearised at its parent's b
             u, first, last, c = penalty.parent[g], penalty.start[g], penalty.start[g + 1], penalty.c[g]
             if u < 0:
                 continue
-            t = b[u]
-            rho[g], flow, stiff, relief = _balance(lo, hi, k, first, last, t, c, rho[g])
-            jump = 0.0
+            t, jump, news = b[u], 0.0, 0.0
             for j in range(np.uint64(first), np.uint64(last)):
                 jump += hi[j] - lo[j]
+                news += is_new[j]
+            is_still[g] = sweep > 0 and t == was_t[g] and news == 0 and floor[g] == 0
+            if is_still[g]:
+                lo[u] += was_lo[g]
+                hi[u] += was_hi[g]
+                k[u] += was_k[g]
+                continue
+            is_new[u] = 1.0
+            rho[g], flow, stiff, relief = _balance(lo, hi, k, first, last, t, c, rho[g])
             if t == 0 and rho[g] == 0 and jump > 0:
                 low, rising = least_flow(lo, hi, k, first, last, c, 1.0)
                 high, falling = least_flow(lo, hi, k, first, last, c, -1.0)
@@ -163,6 +171,8 @@ def _sweep(
             t = b[u] if u >= 0 else 0.0
             if u < 0 or t != was_t[g]:
                 rho[g] = _balance(lo, hi, k, first, last, t, penalty.c[g], rho[g])[0]
+            elif is_still[g]:
+                continue
             r = rho[g]
             for j in range(np.uint64(first), np.uint64(last)):
                 low, high = t + r * lo[j], t + r * hi[j]
