@@ -10,8 +10,8 @@ import pandas as pd
 from tsla_core.analysis.findings.table import pattern_table, read_pattern_table
 from tsla_core.analysis.fitting import prepare_study
 from tsla_core.analysis.inference.stability import assess_stability
-from tsla_core.analysis.parallel import Workers
-from tsla_core.analysis.result import Factor
+from tsla_core.analysis.parallel import Workers, cores_of
+from tsla_core.analysis.result import Factor, Result
 from tsla_core.analysis.settings import Settings
 from tsla_core.analysis.validation.heldout import RIVALS, validate
 from tsla_core.analysis.validation.learners import TUNED_ALPHAS
@@ -19,19 +19,21 @@ from tsla_core.analysis.validation.measuring import Validation
 from tsla_core.analysis.validation.tuning import Criterion, Tuning, cross_validate
 from tsla_core.errors import InputError
 from tsla_core.exports.bundle import Bundle
-from tsla_core.exports.catalogue import EXPORTS, optional_files
+from tsla_core.exports.catalogue import make_exports, optional_files
 from tsla_core.exports.sheets import csv_bytes, feature_rows
 from tsla_core.exports.summary import summary_json, tuning_table
 from tsla_core.exports.writing import write_all
 from tsla_core.figures import tables, wording
 from tsla_core.figures.options import FigureOptions
 from tsla_core.figures.view import View
+from tsla_core.halves import second_core
 from tsla_core.intake.build import Intake, load_cohort
 from tsla_core.intake.files.reading import FileOptions, read_table
 from tsla_core.intake.roles import Roles
 from tsla_core.intake.source import Source
 from tsla_core.intake.study.design import StudyDesign
 from tsla_core.intake.table import Table
+from tsla_core.model.solver import Fit
 from tsla_core.progress import Progress, silent
 from tsla_core.saved import scoring
 from tsla_core.saved.format import dumps, make_analysis, read_analysis
@@ -109,7 +111,7 @@ class Run:
         self._study = prepare_study(data.cohort, self._settings, self._workers)
         self._tuning: Tuning | None = None
         self._validation: Validation | None = None
-        self._fit, self._result = self._study.analyse(self._settings, progress)
+        self._fit, self._result = self._analyse(self._settings, progress)
 
     @property
     def settings(self) -> Settings:
@@ -163,7 +165,7 @@ class Run:
             factors=None,
             pattern=(),
         )
-        self._fit, self._result = self._study.analyse(self._settings, self._progress)
+        self._fit, self._result = self._analyse(self._settings, self._progress)
         if self._validation and not self._validation.fits(self._settings):
             self._validation = None
         return tuning_table(self._tuning)
@@ -192,8 +194,8 @@ class Run:
     ) -> None:
         """Write what `tsla fit` writes. `figure` adds one for a journal, `supplement` a live page."""
         bundle, out = self._bundle(view or View()), Path(folder)
-        model = self._study.model(self._fit, self._result)
-        files: dict[str, bytes | Iterable[bytes]] = {name: make(bundle) for name, make in EXPORTS.items()}
+        exports, model = make_exports(bundle), self._study.model(self._fit, self._result)
+        files: dict[str, bytes | Iterable[bytes]] = {}
         files["summary.json"] = summary_json(
             bundle, self._study.problem.design if self._fit else None, self._fit
         )
@@ -216,10 +218,8 @@ class Run:
         if supplement:
             from tsla_core.exports.supplement import supplement as supplement_page
 
-            files["supplement.html"] = supplement_page(
-                bundle, lambda s: self._study.analyse(s)[1], self._progress
-            )
-        write_all(out, files, optional_files(out))
+            files["supplement.html"] = supplement_page(bundle, lambda s: self._analyse(s)[1], self._progress)
+        write_all(out, exports() | files, optional_files(out))
 
     def __str__(self) -> str:
         return "\n".join(
@@ -229,6 +229,10 @@ class Run:
                 *wording.caveats(self._result),
             ]
         )
+
+    def _analyse(self, settings: Settings, progress: Progress = silent) -> tuple[Fit | None, Result]:
+        with second_core(cores_of(self._workers.jobs) > 1):
+            return self._study.analyse(settings, progress)
 
     def _bundle(self, view: View) -> Bundle:
         return Bundle(self._result, self._settings, view, self._data, self._tuning, self._validation)

@@ -4,11 +4,13 @@ import io
 import shlex
 import sys
 from collections.abc import Sequence
+from contextlib import ExitStack
 from importlib import import_module
 
 from tsla_core.commands.arguments import make_parser
 from tsla_core.errors import OUT_OF_MEMORY, InputError, NeedsChoice
-from tsla_core.limits import limit_threads
+from tsla_core.exports.printer import standing_by
+from tsla_core.limits import collect_rarely, limit_threads
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -18,7 +20,11 @@ def main(argv: Sequence[str] | None = None) -> int:
         sys.stdout.reconfigure(errors="replace")  # some consoles have no α or λ
     try:
         args = make_parser().parse_args(argv)
-        import_module(f"tsla_core.commands.{args.command or 'serve'}").run(args)
+        with ExitStack() as helpers:
+            if argv is None and args.command == "fit":  # the process is the command's own
+                collect_rarely()
+                helpers.enter_context(standing_by(args.jobs))
+            import_module(f"tsla_core.commands.{args.command or 'serve'}").run(args)
     except InputError as error:
         print(f"tsla: {error}{_flags(error) if isinstance(error, NeedsChoice) else ''}", file=sys.stderr)
         return 2

@@ -1,5 +1,7 @@
-"""The sizes beyond which input is refused, and the threads. An upload's size is in .streamlit/config.toml."""
+"""The sizes beyond which input is refused, and a process's settings. An upload's size is in .streamlit/."""
 
+import atexit
+import gc
 import os
 
 FILE_BYTES = 4 * 1024**3  # on disk, unpacked, and for Parquet decoded
@@ -15,3 +17,9 @@ ANALYSIS_BYTES = 200 * 1024**2
 def limit_threads() -> None:
     """Before NumPy is imported. Work is spread over the cores by task, and its own threads would compete."""
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+
+def collect_rarely() -> None:
+    """For a command. Its libraries make a million lasting objects, and searching those takes a second."""
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)

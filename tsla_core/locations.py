@@ -1,11 +1,13 @@
-"""Where the dashboard's files and the per-user cache lie."""
+"""Where the package, the dashboard's files and the per-user cache lie."""
 
 import hashlib
 import os
+import subprocess
 import sys
 from functools import cache
 from importlib.metadata import version
 from pathlib import Path
+from typing import Any
 
 from platformdirs import user_cache_path
 
@@ -15,6 +17,13 @@ APP_DIR = _PACKAGE / "_app" if (_PACKAGE / "_app" / "app.py").is_file() else _PA
 """Holds app.py, pages/ and data/: inside the package when installed, beside it in a checkout."""
 
 DATA_DIR = APP_DIR / "data"
+
+
+def start_module(name: str, *arguments: str, **pipes: Any) -> subprocess.Popen[bytes]:
+    """A process that runs a module of this very installation."""
+    paths = os.pathsep.join([str(_PACKAGE.parent), *filter(None, sys.path)])
+    command = [sys.executable, "-P", "-m", name, *arguments]
+    return subprocess.Popen(command, env=os.environ | {"PYTHONPATH": paths}, **pipes)
 
 
 def cache_dir(name: str) -> Path | None:

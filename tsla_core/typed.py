@@ -17,6 +17,8 @@ _ARRAYS = {Floats: float, Ints: int, Bools: bool}
 
 
 def to_plain(value: Any) -> Any:
+    if type(value) in (str, int) or (type(value) is float and isfinite(value)):  # nearly all are
+        return value
     if is_dataclass(value):
         return {field.name: to_plain(getattr(value, field.name)) for field in fields(value)}
     if isinstance(value, np.ndarray | np.generic):

@@ -15,7 +15,7 @@ from pathlib import Path
 from threading import Lock, Thread
 from time import monotonic, sleep
 
-from tsla_core.locations import kernel_cache
+from tsla_core.locations import kernel_cache, start_module
 from tsla_core.progress import Progress
 
 _USUAL_SECONDS = 10
@@ -27,22 +27,16 @@ def start_compiling() -> subprocess.Popen[bytes] | None:
     """In a process of its own, since compiling in this one would hold up the pages."""
     if (marker := _marker("penalised")) is None or marker.exists():
         return None
-    return _compile("findings", "penalised")
+    return start_module(__name__, "findings", "penalised")
 
 
 @cache
 def share_compiling() -> None:
     """Before a command's first penalised fit: another core compiles the tree's kernels into the cache."""
     if (marker := _marker("tree")) and not marker.exists() and (os.cpu_count() or 1) > 1:
-        helper = _compile("tree")
+        helper = start_module(__name__, "tree")
         atexit.register(helper.wait)
         atexit.register(helper.terminate)  # runs first
-
-
-def _compile(*stages: str) -> subprocess.Popen[bytes]:
-    paths = os.pathsep.join([str(Path(__file__).parent.parent), *filter(None, sys.path)])
-    command = [sys.executable, "-P", "-m", __name__, *stages]
-    return subprocess.Popen(command, env=os.environ | {"PYTHONPATH": paths})
 
 
 def import_libraries() -> None:

@@ -43,7 +43,7 @@ def run_all(
     progress(0.0, phrase)
     if workers.scheduler:
         return _on_cluster(task, arguments, workers.scheduler, progress, phrase)
-    if (cores := min(_cores(workers.jobs), len(arguments))) > 1:
+    if (cores := min(cores_of(workers.jobs), len(arguments))) > 1:
         with (_in_processes if processes else _in_threads)(task, arguments, cores) as futures:
             return _awaited(futures, progress, phrase)
     results: list[T] = []
@@ -53,7 +53,7 @@ def run_all(
     return results
 
 
-def _cores(jobs: int) -> int:
+def cores_of(jobs: int) -> int:
     if jobs == 0:
         raise InputError("The number of cores is 1 or more, or -1 for all.")
     if jobs > 0:

@@ -1,7 +1,7 @@
 """Every export by its file name. The dashboard and the command line offer the same ones."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
 
 import pandas as pd
@@ -11,6 +11,7 @@ from tsla_core.exports.bundle import Bundle
 from tsla_core.exports.graphml import graphml
 from tsla_core.exports.manuscript import paper_tables
 from tsla_core.exports.office import excel, word
+from tsla_core.exports.printer import ordered
 from tsla_core.exports.sheets import csv_bytes, workbook
 from tsla_core.figures import tables, wording
 from tsla_core.figures.view import visible_rows
@@ -79,6 +80,20 @@ EXPORTS: dict[str, Callable[[Bundle], bytes]] = {
     "tables.docx": lambda bundle: word(paper_tables(bundle, row_for_each_code=False)),
     "tables.xlsx": lambda bundle: excel(paper_tables(bundle, row_for_each_code=True)),
 }
+
+
+_OF_THE_RESULT_ALONE = ("tree.svg", "tree.pdf", "tree.png", "tree.graphml")
+
+
+def make_exports(bundle: Bundle) -> Callable[[], dict[str, bytes]]:
+    """Makes most, while any second process makes the rest. The function that it gives collects them all."""
+    drawn = ordered(_made, _OF_THE_RESULT_ALONE, Bundle(bundle.unmasked, bundle.settings, bundle.view))
+    own = _made([name for name in EXPORTS if name not in _OF_THE_RESULT_ALONE], bundle)
+    return lambda: own | drawn()
+
+
+def _made(names: Sequence[str], bundle: Bundle) -> dict[str, bytes]:
+    return {name: EXPORTS[name](bundle) for name in names}
 
 
 def optional_files(folder: Path) -> list[str]:

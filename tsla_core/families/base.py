@@ -124,4 +124,6 @@ class Family:
 
     def on_scale(self, effect: Any) -> Any:
         """A ratio from its log; a difference stays as it is."""
-        return np.exp(np.minimum(effect, 700)) if self.is_ratio else effect
+        if not self.is_ratio:
+            return effect
+        return np.exp(min(effect, 700.0) if isinstance(effect, float) else np.minimum(effect, 700))
