@@ -18,7 +18,7 @@ from tsla_core.progress import Progress, silent, stage
 
 N_FOLDS = 5
 GRID = tuple(10 ** (-step / 20) for step in range(0, 82, 2))  # every second position of the slider, and on
-_FIRST, _MARGIN = 12, 3
+_FIRST, _MARGIN, _STRIDE = 12, 3, 3
 _SMOOTH_FROM = 10_000  # rows
 
 
@@ -88,15 +88,14 @@ def cross_validate(
         )
     if found.unconverged:
         warnings.append(f"{found.unconverged} of the cross-validation's fits did not reach their optimum.")
-    width = int(np.isfinite(means).any(axis=0).sum())
+    tried = np.flatnonzero(np.isfinite(means).any(axis=0))
     simplest = min(choices, key=lambda choice: (choice.n_features, sign * choice.score))
-    scores = sign * means[:, :width]
     return Tuning(
         criterion,
         tuple(alphas),
-        GRID[:width],
-        scores,
-        errors[:, :width],
+        tuple(GRID[column] for column in tried),
+        sign * means[:, tried],
+        errors[:, tried],
         choices[0],
         simplest,
         tuple(warnings),
@@ -111,7 +110,10 @@ def search(
     workers: Workers,
     progress: Progress = silent,
 ) -> Search:
-    """Each α's path goes on for as long as its best λ lies near its end."""
+    """Each α's path goes on for as long as its best λ lies near its end.
+
+    A smooth one passes over two in three of its first values, and comes back to them if they may matter.
+    """
     trained = run_all(
         learner.train,
         [(train,) for train, _ in folds],
@@ -122,10 +124,11 @@ def search(
     tops = [whole.lambda_max(alpha) for alpha in learner.alphas]
     table = np.full((len(tops), len(GRID), len(folds)), np.nan)
     warm: dict[tuple[int, int], Fit] = {}
-    # The paths near α = 1 are the longest and slowest, so they go first, and no core waits for them.
-    spans = dict.fromkeys(reversed(range(len(tops))), slice(0, _FIRST))
-    done, unconverged = 0.1, 0
     is_smooth = criterion not in GAINS and sum(part.n for part in folds[0]) >= _SMOOTH_FROM
+    # The paths near α = 1 are the longest and slowest, so they go first, and no core waits for them.
+    rows = range(len(tops))[::-1]
+    spans = dict.fromkeys(rows, list(range(0, _FIRST + 1, _STRIDE) if is_smooth else range(_FIRST)))
+    done, unconverged, is_back = 0.1, 0, False
     while spans:
         cells = [(row, fold) for row in spans for fold in range(len(folds))]
         tasks = [
@@ -134,34 +137,47 @@ def search(
                 folds[k][1],
                 criterion,
                 learner.alphas[row],
-                np.array(GRID[spans[row]]) * tops[row],
-                warm.get((row, k)),
+                np.take(GRID, spans[row]) * tops[row],
+                None if is_back else warm.get((row, k)),
             )
             for row, k in cells
         ]
         share = stage(progress, done, done := done + 0.2 * (1 - done))
         paths = run_all(_path, tasks, workers, share, "Cross-validating")
         for (row, k), (values, fits_short, last) in zip(cells, paths, strict=True):
-            table[row, spans[row], k], warm[row, k] = values, last
+            table[row, spans[row], k], warm[row, k] = values, warm[row, k] if is_back else last
             unconverged += fits_short
-        further = {row: _further(table[row, : span.stop], is_smooth) for row, span in spans.items()}
-        spans = {row: span for row, span in further.items() if span}
+        spans = {row: list(span) for row in rows if (span := _further(table[row], is_smooth))}
+        if is_back := not spans and bool(passed := _passed_over(table)):
+            spans = dict.fromkeys(rows, passed)
     return Search(table, tops, unconverged)
 
 
-def _further(losses: Floats, is_smooth: bool) -> slice | None:
+def _further(losses: Floats, is_smooth: bool) -> range | None:
     """The λ that a path still needs, from its λ × fold losses so far.
 
     It goes on until three values follow its best. A smooth one ends as soon as every fold gets worse.
     """
+    losses = losses[: np.flatnonzero(np.isfinite(losses[:, 0]))[-1] + 1]
     means = losses.mean(axis=1).round(12)
     done, best, more = len(means), int(np.nanargmin(means)), _MARGIN
     if done == len(GRID) or done - best > _MARGIN or (is_smooth and (losses[-1] > losses[-2]).all()):
         return None
-    if is_smooth:  # the last fits are the slowest, so go only to where a parabola says that it turns
+    if np.isnan(means[-3:]).any():  # only strides so far
+        more = 4 * (best == done - 1)
+    elif is_smooth:  # the last fits are the slowest, so go only to where a parabola says that it turns
         before, last = -np.diff(means[-3:])
         more = 1 if last <= 0 else int(min(last / (before - last) + 1, 4)) if before > last else 4
-    return slice(done, min(done + more, len(GRID)))
+    return range(done, min(done + more, len(GRID)))
+
+
+def _passed_over(table: Floats) -> list[int]:
+    """The λ between the first strides, if some α is best there or within two standard errors of the best."""
+    means, errors = table.mean(axis=2), table.std(axis=2) / np.sqrt(max(table.shape[2] - 1, 1))
+    best = np.unravel_index(np.nanargmin(means), means.shape)
+    is_near = means[:, : _FIRST + 1] <= means[best] + 2 * errors[best]
+    may_matter = is_near.any() or (np.nanargmin(means, axis=1) <= _FIRST).any()
+    return np.flatnonzero(np.isnan(means[0, :_FIRST]) & may_matter).tolist()
 
 
 def _path(
