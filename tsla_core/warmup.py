@@ -109,7 +109,7 @@ def _exercise_tree() -> None:
     one = np.ones(1)
     penalty, factor = Penalty(np.arange(2), np.array([-1]), one, one, one), manifold.Factor(*np.ones((8, 1)))
     dual.is_feasible(penalty, one, 1.0)
-    manifold.factor_tree(penalty, one, one, 1.0, factor, np.ones(1))
+    manifold.factor_tree(penalty, one, one, 1.0, 1.0, factor, np.ones(1), np.ones(1))
     prox.prox(penalty, one, one, np.ones(1), np.ones(1), 1.0)
     manifold.solve_tree(penalty, factor, one, np.ones(1), np.ones(1))
 

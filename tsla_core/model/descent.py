@@ -14,6 +14,7 @@ from tsla_core.model.emptying import dual_norm
 from tsla_core.model.kernels.dense import dot
 from tsla_core.model.kernels.dual import is_feasible
 from tsla_core.model.kernels.prox import penalty_value, prox
+from tsla_core.model.kernels.step import aim, bend, measure
 from tsla_core.model.kernels.values import Penalty, Point
 from tsla_core.model.losses import Slopes
 from tsla_core.model.quadratic import Quadratic
@@ -23,10 +24,10 @@ _CUT = 0.4
 
 
 class _Try(NamedTuple):
-    share: float  # of the covariates' own step
+    share: float  # of the step, and of the covariates' own
     scale: float  # of the prox's weights
     step: Floats
-    subgradient: Floats  # expected after the step
+    bent: Floats  # the change of ξ that it expects
 
 
 def holding_root(penalty: Penalty, rho: Floats, gradient: Floats) -> Penalty:
@@ -35,7 +36,12 @@ def holding_root(penalty: Penalty, rho: Floats, gradient: Floats) -> Penalty:
     Without an ℓ1 term, opening it moves every b alike, which the intercept all but undoes. The prox cannot
     know that, and would open it on the least imbalance.
     """
-    if len(rho) and rho[0] == 0 and not penalty.l1.any() and abs(gradient.sum()) < penalty.c[0]:
+    if (
+        len(rho)
+        and rho[0] == 0
+        and not (penalty.l1[-1] or penalty.l1.any())
+        and abs(gradient.sum()) < penalty.c[0]
+    ):
         return penalty._replace(c=np.append(np.inf, penalty.c[1:]))
     return penalty
 
@@ -57,14 +63,6 @@ class Descent:
         )
         self._nonsmooth, self._chi_square = nonsmooth, sum(part.chi_square for part in slopes) + 2 * ridge
         self._paid = -dot(self._gradient, point.b)
-
-    def _metric(self, normal: Floats) -> Floats:
-        """The weights of the prox."""
-        metric = self._model.diagonal + self._penalty.ridge
-        if self._data.loss.is_quadratic:
-            return metric
-        # Where the loss is nearly flat, its curvature would allow a huge step.
-        return np.maximum(metric, 0.5 * np.abs(normal))
 
     def _gap_at(self, scale: float) -> float:
         """A bound on the duality gap, if scale × the corrected residual is dual feasible.
@@ -90,17 +88,19 @@ class Descent:
     def step(self, branches: Branches | None, tol: float) -> bool:
         """Lower the objective, if that can be done. `tol` is the gap at which the fit will end."""
         penalty, model, (b, a, xi, rho) = self._penalty, self._model, self.point
-        normal = self._gradient + xi
-        metric = self.metric = self._metric(normal)
-        size = dot(normal, normal * (metric > 0) / (metric + 1e-300))
+        normal, metric = np.empty(len(b)), np.empty(len(b))
+        # The metric weighs the prox. Where the loss is nearly flat, its curvature would allow a huge step.
+        floor, self.metric = 0.0 if self._data.loss.is_quadratic else 0.5, metric
+        size = measure(self._gradient, xi, model.diagonal, penalty.ridge, floor, normal, metric)
         error = sqrt(size / self.objective) + 1e-100  # near the optimum, the gap is about as large
         accuracy = min(0.01, max(1e-6, 0.05 * error, (0.2 * tol / error) ** 2))
         direction = Direction(penalty, self.point, metric, self._damping, min(error**1.5, 1.0))
         tries = self._tries(direction, normal, metric, accuracy, branches)
         held = holding_root(penalty, rho, self._gradient)
-        for failures, (share, scale, step, subgradient) in enumerate(tries):
-            d, new_b, new_rho = scale * metric, b + step, rho.copy()
-            pull = d * new_b + subgradient
+        for failures, (share, scale, step, bent) in enumerate(tries):
+            d, new_b, pull = metric if scale == 1 else scale * metric, np.empty(len(b)), np.empty(len(b))
+            aim(b, xi, step, bent, share, d, new_b, pull)
+            new_rho = rho.copy()
             prox(
                 held, d, pull, new_b, new_rho, self._slack * share**2 * size / scale + 1e-26 * self.objective
             )
@@ -125,22 +125,23 @@ class Descent:
     ) -> Iterator[_Try]:
         """Four lengths of Newton's step; then proximal gradient steps, which descend once short enough."""
         if direction.can_move:
-            step, product = direction.solve(self._data, self._model, branches, normal, accuracy)
-            bent = -normal - product - ((1 + self._damping) * metric - self._model.diagonal) * step
-            yield _Try(1.0, 1.0, step, self.point.xi + bent)
-            least = self._least_along(step, dot(step, product))
+            step, bent = direction.solve(self._data, self._model, branches, normal, accuracy)
+            curvature = dot(step, bent)
+            bend(normal, metric, self._model.diagonal, self._damping, step, bent)
+            yield _Try(1.0, 1.0, step, bent)
+            least = self._least_along(step, curvature)
             for share in (least if 0.02 < least < 0.9 else _CUT) * _CUT ** np.arange(3):
-                yield _Try(share, 1.0, share * step, self.point.xi + share * bent)
+                yield _Try(share, 1.0, step, bent)
         for power in range(1 if direction.can_move else 2, 40):  # from zero, many like columns enter at once
-            yield _Try(_CUT**power, 4.0**power, np.zeros(len(metric)), -self._gradient)
+            yield _Try(_CUT**power, 4.0**power, np.zeros(len(metric)), -normal / _CUT**power)
 
-    def _least_along(self, step: Floats, bend: float) -> float:
+    def _least_along(self, step: Floats, curvature: float) -> float:
         """The share of the step at which the model is least, by golden sections. It is often at a kink."""
         slope = dot(self._model.gradient, step)
 
         def value(share: float) -> float:
             penalty = sum(penalty_value(self._penalty, self.point.b + share * step))
-            return share * slope + 0.5 * share**2 * bend + penalty
+            return share * slope + 0.5 * share**2 * curvature + penalty
 
         near, far, best = 0.0, 1.0, 1 - _GOLDEN
         least = value(best)

@@ -11,7 +11,6 @@ from tsla_core.model.kernels.values import Penalty, Point
 from tsla_core.model.quadratic import Quadratic
 
 _MOST_ITERATIONS = 200
-_STIFFEST = 1e3  # times the loss's curvature
 
 
 class Direction:
@@ -27,17 +26,11 @@ class Direction:
     def __init__(
         self, penalty: Penalty, point: Point, metric: Floats, damping: float, caution: float
     ) -> None:
-        above = np.minimum(caution * penalty.l1 / (np.abs(point.b) + 1e-200), _STIFFEST * metric)
         self._penalty, self._damping = penalty, damping
-        self._d = (1 + damping) * metric + above * (point.b != 0)
-        label, h, v, mass, give, k = np.zeros((6, len(metric)))
+        label, h, v, mass, give, k, self._d = np.zeros((7, len(metric)))
         cross, bend, self._along = np.zeros((3, len(point.rho)))
         self._factor = Factor(label, h, v, mass, give, point.rho, cross, bend)
-        factor_tree(penalty, point.b, self._d, caution, self._factor, k)
-
-    @property
-    def can_move(self) -> bool:
-        return bool(self._factor.label.any())
+        self.can_move = factor_tree(penalty, point.b, metric, damping, caution, self._factor, self._d, k)
 
     def solve(
         self, data: Data, model: Quadratic, branches: Branches | None, normal: Floats, accuracy: float

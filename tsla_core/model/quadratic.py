@@ -8,7 +8,7 @@ from tsla_core.arrays import Floats
 from tsla_core.halves import added, each
 from tsla_core.model.data import Data, Part
 from tsla_core.model.kernels.conjugate import take_covariates
-from tsla_core.model.kernels.dense import dots, eliminate, solve
+from tsla_core.model.kernels.dense import cross, eliminate, solve
 from tsla_core.model.kernels.newton import Hessian, add_product
 from tsla_core.model.kernels.values import Plan
 from tsla_core.model.losses import Slopes
@@ -29,11 +29,13 @@ class Quadratic:
     def add_product(self, going: Sequence[Plan], back: Sequence[Plan], p: Floats, out: Floats) -> None:
         """out += the Hessian times p. Each part has a plan for p, and one for the directions that matter."""
 
-        def add(hessian: Hessian, going: Plan, back: Plan, own: Floats) -> Floats:
-            add_product(hessian, self.shared, going, back, p, own)
-            return own
-
-        added(each(add, self.hessians, going, back, [out, *(np.zeros(len(p)) for _ in going[1:])]))
+        if len(going) == 1:
+            add_product(self.hessians[0], self.shared, going[0], back[0], p, out)
+        else:
+            each(
+                add_product, self.hessians, (None, None), going, back, (p, p), (out, more := np.zeros(len(p)))
+            )
+            out += more
         take_covariates(self.lower, self.crossed, p, np.empty(len(self.shift)), out)
 
     def absorbed(self, change: Floats) -> Floats:
@@ -43,13 +45,8 @@ class Quadratic:
 
 
 def _moments(part: Part, slopes: Slopes) -> tuple[Floats, Floats, Floats, Hessian]:
-    lead, q = int(part.loss.has_intercept), len(part.z)
-    vectors = [*slopes.times(part.z[lead:]), slopes.slope]
-    sums, diagonal, by_line = part.x.moments(slopes.curvature, vectors)
-    inner = np.zeros((q + 1, q))
-    for r, row in enumerate(
-        [slopes.curvature] * lead + vectors
-    ):  # an intercept's row of Z H is the curvature
-        dots(part.z[: r + 1], row, inner[r])
+    weighted, q = slopes.times(part.z[int(part.loss.has_intercept) :]), len(part.z)
+    cross(part.z, slopes.curvature, weighted, slopes.slope, inner := np.zeros((q + 1, q)))
+    sums, diagonal, by_line = part.x.moments(slopes.curvature, [*weighted, slopes.slope])
     room = np.empty(2 * len(by_line) + 1), np.empty(len(by_line))
     return sums, diagonal, inner, Hessian(part.x.columns, by_line, *room)

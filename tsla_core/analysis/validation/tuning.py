@@ -127,7 +127,8 @@ def search(
     is_smooth = criterion not in GAINS and sum(part.n for part in folds[0]) >= _SMOOTH_FROM
     # The paths near α = 1 are the longest and slowest, so they go first, and no core waits for them.
     rows = range(len(tops))[::-1]
-    spans = dict.fromkeys(rows, list(range(0, _FIRST + 1, _STRIDE) if is_smooth else range(_FIRST)))
+    first = list(range(0, _FIRST + 1, _STRIDE) if is_smooth else range(_FIRST))
+    spans = dict.fromkeys(rows, first)
     done, unconverged, is_back = 0.1, 0, False
     while spans:
         cells = [(row, fold) for row in spans for fold in range(len(folds))]

@@ -6,7 +6,7 @@ import numpy as np
 
 from tsla_core.arrays import Floats, Ints
 from tsla_core.model.kernels.dense import add, dot, solve
-from tsla_core.model.kernels.jit import inner, lean_kernel
+from tsla_core.model.kernels.jit import brief_kernel, inner, lean_kernel
 from tsla_core.model.kernels.manifold import Factor, solve_tree
 from tsla_core.model.kernels.values import Penalty
 
@@ -32,7 +32,7 @@ class Iteration(NamedTuple):
     sizes: Floats  # of the residual: the last, and the one that is enough. Both are 0 at the start.
 
 
-@lean_kernel
+@brief_kernel
 def take_covariates(lower: Floats, crossed: Floats, p: Floats, absorbed: Floats, out: Floats) -> None:
     """out −= what the covariates absorb of the Hessian times p. `absorbed` is room for q values."""
     solve(lower, crossed, p, absorbed)

@@ -3,11 +3,11 @@
 import numpy as np
 
 from tsla_core.arrays import Floats
-from tsla_core.model.kernels.jit import inner, lean_kernel
+from tsla_core.model.kernels.jit import brief_kernel, inner, lean_kernel
 from tsla_core.model.kernels.lanes import WIDTH, sum_products
 
 
-@lean_kernel
+@brief_kernel
 def dot(left: Floats, right: Floats) -> float:
     whole = len(left) // WIDTH * WIDTH
     total = sum_products(left, right, whole)
@@ -17,9 +17,19 @@ def dot(left: Floats, right: Floats) -> float:
 
 
 @lean_kernel
-def dots(rows: Floats, vector: Floats, out: Floats) -> None:
-    for r in range(len(rows)):
-        out[r] = dot(rows[r], vector)
+def cross(z: Floats, curvature: Floats, weighted: Floats, slope: Floats, out: Floats) -> None:
+    """Adds the lower part of Z H Zᵀ to `out`, and Z slope to its last row, a few rows at a time.
+
+    `weighted` is Z H but for an intercept's row, which is the curvature itself.
+    """
+    lead = len(z) - len(weighted)
+    for start in range(0, len(slope), 1024):
+        for r in range(len(z) + 1):
+            row = (slope if r == len(z) else curvature if r < lead else weighted[r - lead])[
+                start : start + 1024
+            ]
+            for s in range(r + 1 if r < len(z) else r):
+                out[r, s] += dot(row, z[s][start:])
 
 
 @inner
@@ -46,14 +56,15 @@ def _substitute(lower: Floats, c: Floats) -> float:
     return square
 
 
-@lean_kernel
+@brief_kernel
 def solve(lower: Floats, left: Floats, vector: Floats, c: Floats) -> None:
     """c = (lower lowerᵀ)⁻¹ left · vector"""
-    dots(left, vector, c)
+    for r in range(len(left)):
+        c[r] = dot(left[r], vector)
     _substitute(lower, c)
 
 
-@lean_kernel
+@brief_kernel
 def eliminate(products: Floats, crossed: Floats, lower: Floats, shift: Floats, gradient: Floats) -> float:
     """Minimise the covariates out. `products` is the lower part of Z H Zᵀ, and then a row with Z slope.
 

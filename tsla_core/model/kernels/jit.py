@@ -40,7 +40,7 @@ def kernel(function: F, **options: Any) -> F:
     config: Any = numba.config
     before, config.CACHE_DIR = config.CACHE_DIR, str(kernel_cache() or "")
     try:
-        return cast(F, numba.njit(cache=kernel_cache() is not None, **_OPTIONS, **options)(function))
+        return cast(F, numba.njit(cache=kernel_cache() is not None, **_OPTIONS | options)(function))
     finally:
         config.CACHE_DIR = before
 
@@ -48,6 +48,11 @@ def kernel(function: F, **options: Any) -> F:
 def lean_kernel(function: F) -> F:
     """A kernel that neither makes nor returns arrays. Without reference counts it compiles far sooner."""
     return kernel(function, _nrt=False)
+
+
+def brief_kernel(function: F) -> F:
+    """A lean kernel that keeps the GIL: handing it to another thread would take longer than its work."""
+    return kernel(function, _nrt=False, nogil=False)
 
 
 def inner(function: F) -> F:

@@ -8,6 +8,8 @@ from tsla_core.arrays import Floats
 from tsla_core.model.kernels.jit import lean_kernel
 from tsla_core.model.kernels.values import Penalty
 
+_STIFFEST = 1e3  # times the metric
+
 
 class Factor(NamedTuple):
     """A diagonal D plus the penalty's Hessian, eliminated from the leaves up. See prox.py for ρ and v."""
@@ -24,16 +26,24 @@ class Factor(NamedTuple):
 
 @lean_kernel
 def factor_tree(
-    penalty: Penalty, b: Floats, diagonal: Floats, caution: float, factor: Factor, k: Floats
-) -> None:
-    """Fill a factor that holds ρ, and zeros otherwise. `k` is room for each subtree's stiffness.
+    penalty: Penalty,
+    b: Floats,
+    metric: Floats,
+    damping: float,
+    caution: float,
+    factor: Factor,
+    d: Floats,
+    k: Floats,
+) -> bool:
+    """Fill a factor that holds ρ, and zeros otherwise. Can any node move?
 
-    Along its own γ an open group is flat, and gets about `caution` times the curvature that it has across.
+    `d` becomes the diagonal D, and `k` is room for each subtree's stiffness. See `Direction` for `caution`.
     """
     label, h, v, mass, give, rho, cross, bend = factor
     n_groups = len(penalty.c)
     for j in range(len(b)):
-        k[j] = mass[j] = diagonal[j]
+        above, most = caution * penalty.l1[j] / abs(b[j]) if b[j] != 0 else 0.0, _STIFFEST * metric[j]
+        k[j] = mass[j] = d[j] = (1 + damping) * metric[j] + (above if above < most else most)
         if b[j] != 0 or (penalty.l1[j] == 0 and n_groups > 0):
             label[j], h[j] = j + 1.0, 1 / k[j]
     for back in range(n_groups):
@@ -66,6 +76,10 @@ def factor_tree(
             above = label[penalty.parent[g]] if penalty.parent[g] >= 0 else 0.0
             for j in range(np.uint64(penalty.start[g]), np.uint64(penalty.start[g + 1])):
                 label[j] = above
+    for j in range(len(b)):  # noqa: SIM110
+        if label[j] != 0:
+            return True
+    return False
 
 
 @lean_kernel

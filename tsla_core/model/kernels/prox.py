@@ -9,7 +9,7 @@ flow v_j and lies at t + ρ v_j, where either ρ = 0 and ‖v‖ ≤ c (closed),
 import numpy as np
 
 from tsla_core.arrays import Floats
-from tsla_core.model.kernels.jit import inner, lean_kernel
+from tsla_core.model.kernels.jit import brief_kernel, inner, lean_kernel
 from tsla_core.model.kernels.values import Penalty
 
 _MOST_SWEEPS = 60
@@ -183,7 +183,7 @@ def _sweep(
             break
 
 
-@lean_kernel
+@brief_kernel
 def penalty_value(penalty: Penalty, b: Floats) -> tuple[float, float]:
     """The non-smooth part of the penalty, and the ridge part."""
     total = ridge = 0.0
