@@ -6,7 +6,9 @@ import subprocess
 import sys
 import tarfile
 from collections.abc import Iterator
+from compileall import compile_dir
 from pathlib import Path
+from statistics import median
 from tempfile import TemporaryDirectory
 from time import perf_counter
 
@@ -22,6 +24,7 @@ class Installation:
     """One version of the project, with a cache folder of its own that starts empty."""
 
     def __init__(self, source: Path, scratch: Path) -> None:
+        compile_dir(source / "tsla_core", quiet=1)  # as pip does
         self._scratch = scratch
         self._environment = os.environ | {"PYTHONPATH": str(source), "TSLA_CACHE": str(scratch / "cache")}
 
@@ -59,12 +62,13 @@ def run() -> Iterator[Row]:
 
         for data in _OUTCOMES:  # fills the cache of code sets
             old.fit(data, "--lambda-ratio", "0.9")
-        for data, flags, old_flags, limit in (
-            ("nhamcs_ed", "--cv", "--cv", 5),
-            ("nhds2010", "--auto", "--cv --tidy", 20),
+        for data, flags, old_flags, turns, limit in (
+            ("nhamcs_ed", "--cv", "--cv", 5, 5),
+            ("nhds2010", "--auto", "--cv --tidy", 1, 20),
         ):
-            own = min(new.fit(data, flags) for _ in range(3))
-            before = old.fit(data, *old_flags.split())
+            # In turns, since the machine's speed drifts.
+            times = [(new.fit(data, flags), old.fit(data, *old_flags.split())) for _ in range(turns)]
+            own, before = map(median, zip(*times, strict=True))
             measure = f"The whole of `tsla fit {flags}` on `{data}`, against `{old_flags}` in 1.0.0"
             yield faster(measure, f"{own:.1f} s, {before:.0f} s", before / own, limit)
 

@@ -10,12 +10,13 @@ from importlib import import_module
 from tsla_core.commands.arguments import make_parser
 from tsla_core.errors import OUT_OF_MEMORY, InputError, NeedsChoice
 from tsla_core.exports.printer import standing_by
-from tsla_core.limits import collect_rarely, limit_threads
+from tsla_core.limits import collect_rarely, limit_threads, reuse_memory
 
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Gives the exit status: 0, or 2 for bad input, with one message on standard error."""
     limit_threads()
+    reuse_memory()
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="replace")  # some consoles have no α or λ
     try:

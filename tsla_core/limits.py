@@ -21,5 +21,10 @@ def limit_threads() -> None:
 
 def collect_rarely() -> None:
     """For a command. Its libraries make a million lasting objects, and searching those takes a second."""
-    gc.set_threshold(100_000)
+    gc.set_threshold(100_000, 1000)
     atexit.register(gc.freeze)
+
+
+def reuse_memory() -> None:
+    """glibc hands freed arrays back to the system, and pays for each page again, until it sees one this large."""
+    bytes(32_000_000)

@@ -39,6 +39,19 @@ def share_compiling() -> None:
         atexit.register(helper.terminate)  # runs first
 
 
+def load_numba() -> None:
+    """Numba takes a moment over its first kernel, which a command can spend while it reads the files."""
+
+    def first_kernel() -> None:
+        import numpy as np
+
+        from tsla_core.model.kernels.moments import carry
+
+        carry(*np.zeros((2, 0), np.uint32), *np.zeros((2, 0)))
+
+    Thread(target=first_kernel).start()
+
+
 def import_libraries() -> None:
     """Pages wait here: Plotly fails if it meets a pandas that another thread is still importing."""
     with _IMPORTING:

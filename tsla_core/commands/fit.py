@@ -33,6 +33,7 @@ def run(args: Namespace) -> None:
     if Path(args.out).exists() and not Path(args.out).is_dir():
         raise InputError(f"--out names a folder, but {args.out} is a file.")
 
+    warmup.load_numba()
     intake = load_cohort(read_source(args, saved), show_progress)
     if saved and (difference := saved.data_warning(intake.cohort)):
         intake.audit.warnings.insert(0, difference)

@@ -1,7 +1,9 @@
 """What exports are made from. Masking is applied here, once, for all of them."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import TypeVar
 
 import pandas as pd
 
@@ -12,9 +14,12 @@ from tsla_core.analysis.validation.measuring import Validation
 from tsla_core.analysis.validation.pooling import masked_validation
 from tsla_core.analysis.validation.tuning import Tuning
 from tsla_core.exports.audit import audit_tables
-from tsla_core.figures import wording
+from tsla_core.figures import tables, wording
 from tsla_core.figures.view import View
 from tsla_core.intake.build import Intake
+from tsla_core.memo import Memo
+
+T = TypeVar("T")
 
 UNADJUSTED = (
     "With no covariates, a factor's estimate and interval are close to its crude ones, and may give its "
@@ -30,6 +35,7 @@ class Bundle:
     intake: Intake | None = None  # absent for a saved analysis that was opened alone
     tuning: Tuning | None = None
     unmasked_validation: Validation | None = None
+    _parts: Memo = field(default_factory=Memo, init=False, repr=False)
 
     @cached_property
     def validation(self) -> Validation | None:
@@ -39,6 +45,18 @@ class Bundle:
     @cached_property
     def result(self) -> Result:
         return masked(self.unmasked) if self.view.masked else self.unmasked
+
+    @cached_property
+    def features(self) -> pd.DataFrame:
+        return tables.feature_table(self.result)
+
+    @cached_property
+    def nodes(self) -> pd.DataFrame:
+        return tables.node_table(self.result)
+
+    def once(self, make: Callable[["Bundle"], T]) -> T:
+        """A part that several exports hold."""
+        return self._parts.get(make, lambda: make(self))
 
     @cached_property
     def warnings(self) -> list[str]:

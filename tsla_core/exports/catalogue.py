@@ -53,13 +53,13 @@ def _pattern(bundle: Bundle) -> bytes:
 def _rows_on_screen(bundle: Bundle) -> bytes:
     result = bundle.result
     nodes = [row.node for row in visible_rows(result, bundle.view)[0]]
-    features = tables.feature_table(result)
+    features = bundle.features
 
     def joined(table: pd.DataFrame, names: str) -> pd.DataFrame:
         return table.merge(features.filter(regex=f"^(feature|{names})"), on="feature", how="left")
 
     # A program may read the columns by their place, so newer ones stand last.
-    table = joined(tables.node_table(result).iloc[nodes], "refitted|crude|intervals")
+    table = joined(bundle.nodes.iloc[nodes], "refitted|crude|intervals")
     table = table.assign(n=result.n_patients, alpha=result.alpha, **{"lambda": result.lam})
     return csv_bytes(joined(table, "standard|p_|adjusted|by_|measure"))
 
@@ -71,8 +71,8 @@ EXPORTS: dict[str, Callable[[Bundle], bytes]] = {
     "tree.html": _figure_page,
     "tree.csv": _rows_on_screen,
     "tree.graphml": lambda bundle: graphml(bundle.result),
-    "nodes.csv": lambda bundle: csv_bytes(tables.node_table(bundle.result)),
-    "features.csv": lambda bundle: csv_bytes(tables.feature_table(bundle.result)),
+    "nodes.csv": lambda bundle: csv_bytes(bundle.nodes),
+    "features.csv": lambda bundle: csv_bytes(bundle.features),
     "covariates.csv": lambda bundle: csv_bytes(tables.covariate_table(bundle.result)),
     "pattern.csv": _pattern,
     "results.xlsx": workbook,

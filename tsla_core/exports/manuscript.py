@@ -32,8 +32,8 @@ class Tabular:
 
 
 def paper_tables(bundle: Bundle, row_for_each_code: bool) -> list[Tabular]:
-    first = cohort_table(bundle)
-    return [*([first] if first else []), findings_table(bundle), code_list(bundle, row_for_each_code)]
+    first = bundle.once(cohort_table)
+    return [*([first] if first else []), bundle.once(findings_table), code_list(bundle, row_for_each_code)]
 
 
 def cohort_table(bundle: Bundle) -> Tabular | None:

@@ -13,7 +13,7 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from importlib import import_module
 
-from tsla_core.limits import collect_rarely
+from tsla_core.limits import collect_rarely, reuse_memory
 from tsla_core.locations import start_module
 
 _waiting: list[subprocess.Popen[bytes]] = []
@@ -52,12 +52,11 @@ def ordered(task: Callable[..., dict[str, bytes]], *arguments: object) -> Callab
 def _serve() -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the command ends it
     collect_rarely()
+    reuse_memory()
     with suppress(Exception):
         answer, sys.stdout = sys.stdout.buffer, sys.stderr
-        for name in ("tsla_core.exports.catalogue", "tsla_core.figures.printed"):
-            import_module(name)
-        for kind in ("svg", "pdf"):
-            import_module(f"matplotlib.backends.backend_{kind}")
+        import_module("tsla_core.exports.catalogue")
+        import_module("tsla_core.figures.printed").load_fonts_and_formats()
         task, arguments = pickle.load(sys.stdin.buffer)
         pickle.dump(task(*arguments), answer)
         answer.flush()

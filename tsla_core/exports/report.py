@@ -18,7 +18,11 @@ from tsla_core.figures.web.page import live_fragment
 
 
 def figure_page(bundle: Bundle) -> str:
-    return _render("page", bundle, figure=live_fragment([bundle.result], 0, bundle.view))
+    return _render("page", bundle, figure=bundle.once(_figure))
+
+
+def _figure(bundle: Bundle) -> str:
+    return live_fragment([bundle.result], 0, bundle.view)
 
 
 def supplement_page(bundle: Bundle, results: Sequence[Result], start: int) -> str:
@@ -48,8 +52,8 @@ def report(bundle: Bundle) -> str:
         flags=wording.caveats(result),
         warnings=[*bundle.warnings, *(advice.with_flag for advice in result.advice)],
         flow=None if flow is None else flow.rename(columns=str.capitalize),
-        cohort=manuscript.cohort_table(bundle),
-        figure=live_fragment([result], 0, bundle.view),
+        cohort=bundle.once(manuscript.cohort_table),
+        figure=bundle.once(_figure),
         splines=_drawn(curves.spline_plots(result)),
         validation=validation,
         unit=wording.unit(result),
@@ -64,7 +68,7 @@ def _drawn(plots: Sequence[Plot]) -> list[tuple[str, str, str]]:
 
 def _texts(bundle: Bundle) -> dict[str, Any]:
     return {
-        "findings": manuscript.findings_table(bundle),
+        "findings": bundle.once(manuscript.findings_table),
         "methods": methods.methods_paragraph(bundle),
         "citations": methods.citations(bundle.result),
         "editions": bundle.intake.audit.editions if bundle.intake else (),

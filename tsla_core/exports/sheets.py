@@ -72,9 +72,9 @@ def workbook(bundle: Bundle) -> bytes:
     ]
     sheets = {
         "About": pd.DataFrame({"about": [*about, *bundle.warnings]}),
-        "Features": tables.feature_table(result),
+        "Features": bundle.features,
         "Covariates": tables.covariate_table(result),
-        "Nodes": tables.node_table(result),
+        "Nodes": bundle.nodes,
     }
     if result.refit and result.refit.curves:
         sheets["Splines"] = tables.curve_table(result)

@@ -8,8 +8,6 @@ import plotly.graph_objects as go
 from tsla_core.arrays import Floats
 from tsla_core.figures.interactive import base_layout, plain
 from tsla_core.figures.options import Size
-from tsla_core.figures.pages import Page, paper_of
-from tsla_core.figures.printed import image
 from tsla_core.figures.scene import (
     FONT,
     LIGHT,
@@ -130,6 +128,9 @@ def plot_figure(plot: Plot, theme: Theme = LIGHT) -> go.Figure:
 
 def plot_image(plot: Plot, kind: str, size: Size = "89mm", dpi: int = 600, grey: bool = False) -> bytes:
     """`kind` is "pdf", "svg", "png" or "tiff"."""
+    from tsla_core.figures.pages import Page, paper_of  # Matplotlib is slow to import, and a page needs none
+    from tsla_core.figures.printed import image
+
     paper = paper_of(size)
     return image(Page(paper, (plot_scene(plot, paper.width, grey),)), kind, dpi, grey)
 

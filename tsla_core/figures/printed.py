@@ -19,8 +19,9 @@ from PIL import Image
 
 from tsla_core.figures import fonts
 from tsla_core.figures.map.layout import MapScene
-from tsla_core.figures.pages import Page
-from tsla_core.figures.scene import Scene
+from tsla_core.figures.pages import Page, paper_of
+from tsla_core.figures.scene import LIGHT, Scene
+from tsla_core.figures.scene import Text as Words
 from tsla_core.progress import Progress, silent
 
 _MARKERS = {"cross": "x", "square": "s", "diamond": "D", "left": "<", "right": ">"}
@@ -62,6 +63,13 @@ def image(page: Page, kind: str, dpi: int = 300, grey: bool = False) -> bytes:
         **({"compression": "tiff_lzw"} if kind == "tiff" else {"compress_level": 3}),
     )
     return out.getvalue()
+
+
+def load_fonts_and_formats() -> None:
+    """By drawing one word in each, so that the first real page need not."""
+    scene = Scene(LIGHT, 20, texts=[Words(0, 0, "a", LIGHT.ink, bold=bold) for bold in (False, True)])
+    for kind in ("svg", "pdf", "png"):
+        image(Page(paper_of("89mm"), (scene,)), kind)
 
 
 def unprintable(pages: Sequence[Page]) -> str:
