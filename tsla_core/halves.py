@@ -11,6 +11,7 @@ from typing import Any, TypeVar
 
 T = TypeVar("T")
 
+_LEAST_WORK = 100_000
 _thread = local()
 
 
@@ -42,3 +43,8 @@ def added(parts: Sequence[Any]) -> Any:
     for part in parts[1:]:
         total += part
     return total
+
+
+def halves_of(n: int, work: int) -> list[slice]:
+    """Of n rows, if a pass over them touches enough numbers. Else all of them."""
+    return [slice(0, n // 2), slice(n // 2, n)] if work >= _LEAST_WORK else [slice(0, n)]

@@ -26,5 +26,5 @@ def collect_rarely() -> None:
 
 
 def reuse_memory() -> None:
-    """glibc hands freed arrays back to the system, and pays for each page again, until it sees one this large."""
+    """Until glibc sees a block this large, it hands freed arrays back, and pays for their pages again."""
     bytes(32_000_000)

@@ -2,13 +2,16 @@ import numpy as np
 import pytest
 from scipy import sparse
 
+from tsla_core import halves
 from tsla_core.families.design import Dense, Regressors, Rows
 
 N = 600
 
 
-@pytest.fixture
-def x():
+@pytest.fixture(params=["whole", "in halves"])
+def x(request, monkeypatch):
+    if request.param == "in halves":
+        monkeypatch.setattr(halves, "_LEAST_WORK", 0)
     x = np.random.default_rng(0).random((N, 9)) < 0.2
     x[:3] = x[-3:] = False
     return x
@@ -29,7 +32,8 @@ def test_the_products_are_those_of_the_dense_matrix(x, levels, q, is_grouped):
 
 def test_covariates_that_differ_are_never_taken_as_one_group():
     z = np.tile([[1e20, 0.0], [1e20, 1.0]], (N // 2, 1))
-    assert Dense(z).times(np.array([0.0, 1.0])).tolist() == z[:, 1].tolist()
+    nothing = Rows.of(sparse.csr_array((N, 0)))
+    assert Regressors(z, nothing).times(np.array([0.0, 1.0])).tolist() == z[:, 1].tolist()
 
 
 @pytest.mark.parametrize("place", [[0, 1, -1, 2, -1, -1, -1, -1, -1], [0, 1, 0, 2, 1, -1, 0, 2, 2]])

@@ -61,7 +61,7 @@ class Likelihood(ABC):
     def draws(self, local: Local) -> Draw: ...
 
     @abstractmethod
-    def crude(self, x: sparse.csc_array) -> tuple[Floats, Floats, Floats]:
+    def crude(self, x: sparse.csr_array) -> tuple[Floats, Floats, Floats]:
         """For each 0/1 column as the only regressor: its coefficient, its error, and the intercept."""
 
     def statistic(self, size: Floats, expected: Floats, variance: Floats, score: Floats) -> Floats:
@@ -82,7 +82,9 @@ class Likelihood(ABC):
 
     def residual(self, local: Local) -> Floats:
         """∂/∂η of the log-likelihood."""
-        return self.weight * (self.y - local.expected) * local.scale
+        residual = self.y - local.expected
+        residual *= self.weight if local.scale == 1 else self.weight * local.scale
+        return residual
 
     def curvature(self, local: Local) -> Floats:
         return self.weight * local.variance

@@ -12,6 +12,7 @@ from tsla_core.cohort import Cohort
 from tsla_core.families.base import Draw, Family, Likelihood, Local, Method, Words
 from tsla_core.families.design import summing
 from tsla_core.families.prior import modes
+from tsla_core.halves import each, halves_of
 from tsla_core.model.kernels import rowwise
 
 
@@ -24,10 +25,18 @@ class Logistic(Likelihood):
 
     def at(self, eta: Floats) -> Local:
         eta = np.ascontiguousarray(eta, np.float64)
-        risk, variance, loss, spare = (np.empty(len(eta)) for _ in range(4))
-        rowwise.logistic(self._zeros, self._ones, eta, risk, variance, loss, spare)  # as if none were a case
-        loss -= np.multiply(self.y, eta, out=spare)
-        return Local(-float(self.weight @ loss), eta, risk, variance)
+        risk, variance = np.empty(len(eta)), np.empty(len(eta))
+
+        def value(rows: slice) -> float:
+            own = eta[rows]
+            zeros, ones, (loss, spare) = self._zeros[rows], self._ones[rows], np.empty((2, len(own)))
+            rowwise.logistic(
+                zeros, ones, own, risk[rows], variance[rows], loss, spare
+            )  # as if none were a case
+            loss -= np.multiply(self.y[rows], own, out=spare)
+            return -float(self.weight[rows] @ loss)
+
+        return Local(sum(each(value, halves_of(len(eta), len(eta)))), eta, risk, variance)
 
     def start(self) -> float:
         return float(logit((self.weight @ self.y + 0.5) / (len(self.y) + 1)))
@@ -47,7 +56,7 @@ class Logistic(Likelihood):
         risk = local.expected.astype(np.float32)
         return lambda uniform: (uniform < risk, None)
 
-    def crude(self, x: sparse.csc_array) -> tuple[Floats, Floats, Floats]:
+    def crude(self, x: sparse.csr_array) -> tuple[Floats, Floats, Floats]:
         inside, cases = x.T @ self.weight, x.T @ (self.weight * self.y)
         outside, total = self.weight.sum() - inside, self.weight @ self.y
 
@@ -107,7 +116,7 @@ class Conditional(Logistic):
 
         return draw
 
-    def crude(self, x: sparse.csc_array) -> tuple[Floats, Floats, Floats]:
+    def crude(self, x: sparse.csr_array) -> tuple[Floats, Floats, Floats]:
         counts, size = (summing(self.sets, np.ones(len(self.y))) @ x).tocoo(), x.shape[1]
         unexposed, weight = np.bincount(self.sets)[counts.row] - counts.data, self._set_weight[counts.row]
         observed = x.T @ (self.weight * self.y)

@@ -131,8 +131,8 @@ class Cox(Counting):
         end = risk.passed(risk.entry + np.quantile(risk.time - risk.entry, 0.75))
         return self.resampling(local, hazard * (running[end] - running[risk.first]))
 
-    def crude(self, x: sparse.csc_array) -> tuple[Floats, Floats, Floats]:
-        everyone, weighted = self._efron(self.weight)[:, None], sparse.diags_array(self.weight) @ x
+    def crude(self, x: sparse.csr_array) -> tuple[Floats, Floats, Floats]:
+        everyone, weighted = self._efron(self.weight)[:, None], sparse.diags_array(self.weight) @ x.tocsc()
         observed, width = x.T @ (self.weight * self.y), max(1, _CELLS_AT_ONCE // len(everyone))
 
         def some(columns: slice) -> tuple[Floats, Floats]:

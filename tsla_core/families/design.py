@@ -5,11 +5,11 @@ import pandas as pd
 from scipy import sparse
 
 from tsla_core.arrays import Bools, Floats, Ints
-from tsla_core.halves import added, each
+from tsla_core.halves import added, each, halves_of
 from tsla_core.model.kernels import moments
 
 _MOST_GROUPS = 2000
-_FEWEST_IN_HALVES = 100_000  # rows and entries
+_ALL = slice(None)
 
 
 class Rows:
@@ -35,10 +35,7 @@ class Rows:
 
     @property
     def halves(self) -> list[slice]:
-        """Of the rows, if they are many. Else all of them."""
-        n = len(self.indptr) - 1
-        is_large = n + len(self.indices) >= _FEWEST_IN_HALVES
-        return [slice(0, n // 2), slice(n // 2, n)] if is_large else [slice(0, n)]
+        return halves_of(len(self.indptr) - 1, len(self.indptr) + len(self.indices))
 
     def structure(self, rows: slice) -> tuple[Ints, Ints]:
         """For the kernels."""
@@ -100,13 +97,17 @@ class Dense:
                 self.group, self.table = group.astype(np.uint32), table
                 self._rows = np.arange(len(z), dtype=np.uint32)
 
-    def times(self, coefficients: Floats) -> Floats:
+    def fill(self, coefficients: Floats, rows: slice, out: Floats) -> None:
+        """These rows of `out` go from 0 to z × the coefficients."""
         if self.table is None:
-            return self.z @ coefficients
-        return _carried(self.group, self._rows, self.table @ coefficients, np.zeros(len(self.z)))
+            out[rows] = self.z[rows] @ coefficients
+        else:
+            _carried(self.group[rows], self._rows[rows], self.table @ coefficients, out)
 
-    def back(self, rows: Floats) -> Floats:
-        return rows @ self.z if self.table is None else self._by_group(rows, self.table) @ self.table
+    def back(self, values: Floats, rows: slice = _ALL) -> Floats:
+        if self.table is None:
+            return values[rows] @ self.z[rows]
+        return self._by_group(values, self.table, rows) @ self.table
 
     def moments(self, weight: Floats, rows: Rows, by_group: Floats) -> tuple[Floats, Floats]:
         """zᵀ diag(weight) z and xᵀ diag(weight) z. `by_group` has each column's weight in each group."""
@@ -115,8 +116,8 @@ class Dense:
             return self.z.T @ weighted, rows.sums(weighted)
         return (self.table.T * self._by_group(weight, self.table)) @ self.table, by_group.T @ self.table
 
-    def _by_group(self, values: Floats, table: Floats) -> Floats:
-        return _carried(self._rows, self.group, values, np.zeros(len(table)))
+    def _by_group(self, values: Floats, table: Floats, rows: slice = _ALL) -> Floats:
+        return _carried(self._rows[rows], self.group[rows], values, np.zeros(len(table)))
 
 
 def _carried(source: Ints, target: Ints, values: Floats, out: Floats) -> Floats:
@@ -140,12 +141,28 @@ class Regressors:
         return self._x
 
     def times(self, coefficients: Floats) -> Floats:
-        eta = self._dense.times(coefficients[: self.q])
-        return _carried(self.rows.unsigned[1], self.rows.row, coefficients[self.q :], eta)
+        eta, row, column = np.zeros(len(self.z)), self.rows.row, self.rows.unsigned[1]
 
-    def back(self, rows: Floats) -> Floats:
-        sums = _carried(self.rows.row, self.rows.unsigned[1], rows, np.zeros(self.rows.width))
-        return np.concatenate([self._dense.back(rows), sums])
+        def fill(rows: slice, entries: slice) -> None:
+            self._dense.fill(coefficients[: self.q], rows, eta)
+            _carried(column[entries], row[entries], coefficients[self.q :], eta)
+
+        each(fill, *self._parts())
+        return eta
+
+    def back(self, values: Floats) -> Floats:
+        row, column = self.rows.row, self.rows.unsigned[1]
+
+        def sums(rows: slice, entries: slice) -> Floats:
+            own = _carried(row[entries], column[entries], values, np.zeros(self.rows.width))
+            return np.concatenate([self._dense.back(values, rows), own])
+
+        return added(each(sums, *self._parts()))
+
+    def _parts(self) -> tuple[list[slice], list[slice]]:
+        """Of the rows, and of their entries, for a pass that does little with each."""
+        indptr, parts = self.rows.indptr, halves_of(len(self.z), (len(self.z) + len(self.rows.indices)) // 3)
+        return parts, [slice(indptr[rows.start], indptr[rows.stop]) for rows in parts]
 
     def gram(self, weight: Floats) -> Floats:
         dense, q, width = self._dense, self.q, self.rows.width

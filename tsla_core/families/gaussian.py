@@ -46,7 +46,7 @@ class Normal(Likelihood):
         pool = (residual - bands.mean(residual))[bands.order]
         return lambda uniform: (local.expected + pool[bands.places(uniform)], None)
 
-    def crude(self, x: sparse.csc_array) -> tuple[Floats, Floats, Floats]:
+    def crude(self, x: sparse.csr_array) -> tuple[Floats, Floats, Floats]:
         n, mean = len(self.y), self.start()
         inside, total = x.T @ self.weight, x.T @ (self.weight * (self.y - mean))
         inverse_size = n / (inside * (n - inside))

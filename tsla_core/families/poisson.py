@@ -63,7 +63,7 @@ class Poisson(Counting):
     def draws(self, local: Local) -> Draw:
         return self.resampling(local, local.eta if self._is_single else local.expected)
 
-    def crude(self, x: sparse.csc_array) -> tuple[Floats, Floats, Floats]:
+    def crude(self, x: sparse.csr_array) -> tuple[Floats, Floats, Floats]:
         inside, events = x.T @ (self.weight * self._exposure), x.T @ (self.weight * self.y)
         outside, total = self.weight @ self._exposure - inside, self.weight @ self.y
 

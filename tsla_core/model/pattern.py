@@ -88,7 +88,11 @@ class Pattern:
 
     def columns(self, x: sparse.csr_array) -> sparse.csc_array:
         """Patients × features, dtype bool, for any rows of the cohort that the tree was grown from."""
-        return Rows.of(x).merged(self.places(x.shape[1]), len(self.features)).matrix().astype(bool).tocsc()
+        return self.rows(x).matrix().astype(bool).tocsc()
+
+    def rows(self, x: sparse.csr_array) -> Rows:
+        """The same by rows."""
+        return Rows.of(x).merged(self.places(x.shape[1]), len(self.features))
 
     def places(self, n_columns: int) -> Ints:
         """For each column of Cohort.x the number of its feature, or -1."""

@@ -63,10 +63,12 @@ def fit_factors(
     *,
     prior: bool = True,
     near: Floats | None = None,
+    rows: Rows | None = None,
 ) -> FactorFit:
     """`cohort` holds any rows with the tree's columns. The fit starts from the pattern's effects.
 
     `near` is the dense coefficients of a search's fit of these very columns, which are thus sound.
+    `rows` is `pattern.rows` of the cohort, for a caller who has them.
     """
     likelihood, features, notes = likelihood_of(cohort), pattern.features, []
     z, has_prior = with_intercept(likelihood, adjustment)
@@ -75,7 +77,7 @@ def fit_factors(
             f"The factors ({len(features):,}) and covariates are too many to refit. Move λ towards the "
             "strongest effects, or use the findings."
         )
-    rows = Rows.of(cohort.x).merged(pattern.places(len(cohort.codes)), len(features))
+    rows = rows or pattern.rows(cohort.x)
     sizes = np.bincount(rows.indices, minlength=len(features))
     order = np.argsort(sizes, kind="stable").tolist()  # of two that cannot both stay, the broader one goes
     if features and features[0].head == 0 and sizes[0] >= NEARLY_EVERYONE * cohort.n:

@@ -36,11 +36,14 @@ def refit(
     `robust` gives a number robust errors even where it is not skewed. Covariates are lines by default.
     """
     adjustment = adjustment or adjustment_of(cohort, splines=False)
+    rows = pattern.rows(cohort.x)
     try:
-        fit = fit_factors(pattern, cohort, adjustment, progress, prior=prior, near=near)
+        fit = fit_factors(pattern, cohort, adjustment, progress, prior=prior, near=near, rows=rows)
     except NoRefit as reason:
         likelihood = likelihood_of(cohort)
-        crude = _crude(pattern, cohort, likelihood, {}, np.inf if likelihood.has_prior else cohort.n - 2)
+        crude = _crude(
+            pattern, rows, cohort, likelihood, {}, np.inf if likelihood.has_prior else cohort.n - 2
+        )
         return Refit(likelihood.method, {}, crude, {}, cohort.n, notes=(str(reason),))
     likelihood, fitted, q = fit.likelihood, fit.fitted, fit.design.q
     robust = robust or likelihood.has_prior or abs(skewness(likelihood.y - fitted.local.expected)) > SKEWED
@@ -59,7 +62,7 @@ def refit(
     return Refit(
         likelihood.method,
         features,
-        _crude(pattern, cohort, likelihood, widening, freedom),
+        _crude(pattern, rows, cohort, likelihood, widening, freedom),
         covariates,
         cohort.n,
         notes=tuple(notes),
@@ -105,12 +108,16 @@ def _covariates(
 
 
 def _crude(
-    pattern: Pattern, cohort: Cohort, likelihood: Likelihood, widening: dict[int, float], freedom: float
+    pattern: Pattern,
+    rows: Rows,
+    cohort: Cohort,
+    likelihood: Likelihood,
+    widening: dict[int, float],
+    freedom: float,
 ) -> dict[int, Estimate]:
     """Each feature alone. Its error is widened as the adjusted one is, or else by the working model."""
-    rows = Rows.of(cohort.x).merged(pattern.places(len(cohort.codes)), len(pattern.features))
-    x = rows.matrix().tocsc()
-    varies = np.flatnonzero((np.diff(x.indptr) > 0) & (np.diff(x.indptr) < cohort.n))
+    x, sizes = rows.matrix(), np.bincount(rows.indices, minlength=rows.width)
+    varies = np.flatnonzero((sizes > 0) & (sizes < cohort.n))
     values, errors, _ = likelihood.crude(x if len(varies) == rows.width else x[:, varies])
     empty = likelihood.at(np.full(cohort.n, likelihood.start()))
     working = np.sqrt(
