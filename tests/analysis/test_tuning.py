@@ -1,4 +1,4 @@
-from dataclasses import replace
+from dataclasses import astuple, replace
 
 import numpy as np
 import pytest
@@ -14,6 +14,7 @@ from tsla_core.analysis.validation import tuning
 from tsla_core.analysis.validation.folds import split
 from tsla_core.analysis.validation.tuning import cross_validate
 from tsla_core.errors import InputError
+from tsla_core.exports.summary import tuning_table
 from tsla_core.families.metrics import held_out_losses
 from tsla_core.model.options import ModelOptions
 from tsla_core.model.predict import predictor_of
@@ -110,6 +111,7 @@ def test_progress_rises_and_can_cancel():
 def test_a_path_that_ends_early_has_the_same_best_and_the_same_scores(monkeypatch):
     problem = prepare(random_cohort(0, "gaussian", n=1500, n_nodes=120))
     monkeypatch.setattr(tuning, "_FIRST", 3)
+    monkeypatch.setattr(tuning, "_STRIDE", 1)
     patient = cross_validate(problem, alphas=(0.0, 0.9))
     monkeypatch.setattr(tuning, "_SMOOTH_FROM", 0)
     early = cross_validate(problem, alphas=(0.0, 0.9))
@@ -117,3 +119,24 @@ def test_a_path_that_ends_early_has_the_same_best_and_the_same_scores(monkeypatc
     assert (early.best, early.simplest) == (patient.best, patient.simplest)
     assert seen.sum() < np.isfinite(patient.scores).sum()
     assert early.scores[seen] == pytest.approx(patient.scores[:, : seen.shape[1]][seen])
+
+
+@pytest.mark.parametrize(("noise", "passes_over"), [(None, False), (30, False), (0.3, True)])
+def test_a_path_that_strides_has_the_same_best_and_scores(noise, passes_over, monkeypatch):
+    cohort, rng = random_cohort(0, "gaussian", n=1500, n_nodes=120), np.random.default_rng(0)
+    if noise:
+        cohort = replace(
+            cohort, y=cohort.x @ rng.normal(size=len(cohort.codes)) + noise * rng.normal(size=1500)
+        )
+    problem = prepare(cohort)
+    patient = cross_validate(problem, alphas=(0.0, 0.9))
+    monkeypatch.setattr(tuning, "_SMOOTH_FROM", 0)
+    quick = cross_validate(problem, alphas=(0.0, 0.9))
+    for ours, theirs in ((quick.best, patient.best), (quick.simplest, patient.simplest)):
+        assert astuple(ours) == pytest.approx(astuple(theirs))
+    assert (tuning.GRID[1] not in quick.ratios) == passes_over
+    scores = [tuning_table(one).set_index(["alpha", "lambda_ratio"])["mse"] for one in (quick, patient)]
+    both = scores[0].index.intersection(scores[1].index)
+    # Fits from different starts agree in their objective to 10⁻⁶, and in a held-out score less closely.
+    assert len(both) > 12 and list(scores[0][both]) == pytest.approx(list(scores[1][both]), rel=1e-4)
+    assert not passes_over or len(scores[0]) <= len(scores[1]) - 16

@@ -7,7 +7,7 @@ from sklearn.linear_model import Lasso
 
 from benchmarks.conic import conic_problem
 from tests.helpers import random_cohort, wide_cohort
-from tests.model.cohorts import by_hand
+from tests.model.cohorts import FAMILIES, by_hand, cohort_in
 from tsla_core.analysis.fitting import prepare_study
 from tsla_core.analysis.settings import Settings
 from tsla_core.errors import InputError
@@ -136,3 +136,29 @@ def test_redundant_and_separating_covariates_are_named():
 def test_settings_out_of_range_are_refused(alpha, lam):
     with pytest.raises(InputError):
         prepare(random_cohort(0)).fit(alpha, lam)
+
+
+@pytest.mark.parametrize("family", FAMILIES)
+@pytest.mark.parametrize("seed", range(3))
+def test_a_stop_of_the_slider_has_the_optimum_of_a_fit_from_zero_whatever_came_before(family, seed):
+    cohort = cohort_in(family, seed, n=1500, n_nodes=60)
+    stops = [Settings(alpha=a, noise_ratio=r) for a in (0, 0.1, 0.5, 0.97, 1) for r in (10, 1, 0.1)]
+    study, backwards = prepare_study(cohort, stops[0]), prepare_study(cohort, stops[0])
+    fits = [study.analyse(stop)[0] for stop in stops]
+    for fit, stop in reversed(list(zip(fits, stops, strict=True))):
+        cold = study.problem.fit(fit.alpha, fit.lam)
+        assert fit.converged and fit.objective == pytest.approx(cold.objective, rel=1e-6)
+        assert study.problem.read(fit).status == study.problem.read(cold).status
+        assert backwards.analyse(stop)[0].b.tolist() == fit.b.tolist()
+
+
+@pytest.mark.parametrize("has_others", [False, True])
+def test_at_alpha_one_the_root_opens_only_where_having_any_code_matters(has_others):
+    cohort = random_cohort(2, "gaussian", n=800)
+    has_code = cohort.x.sum(axis=1) > 0
+    cohort = replace(cohort, y=cohort.y + 3 * has_code)
+    problem = prepare(cohort if has_others else cohort.take(np.flatnonzero(has_code)))
+    fit, design = problem.fit(1, 0.05 * problem.lambda_max(1)), problem.design
+    optimum = conic_problem(problem.cohort, design.x, design.parent, 1, fit.lam).solve(solver="CLARABEL")
+    assert fit.converged and fit.objective == pytest.approx(optimum, rel=1e-6)
+    assert (fit.b[0] != 0) == has_others

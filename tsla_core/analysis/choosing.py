@@ -25,6 +25,8 @@ from tsla_core.model.solver import Fit
 from tsla_core.model.tree import Tree, count_patients, counted_tree
 from tsla_core.progress import Progress, silent, stage
 
+_OPENING = 0.5  # α
+
 
 @dataclass(frozen=True, eq=False)
 class Chosen:
@@ -108,14 +110,27 @@ class Chooser:
 
         return self._parts.get("finder", make, progress)
 
+    def _fit(self, settings: Settings, progress: Progress) -> Fit:
+        """A stop of the slider starts from the fit at the noise level, and any other λ from zero."""
+        lam, fitting = self.lam(settings, stage(progress, 0, 0.3)), stage(progress, 0.3, 1)
+        if settings.lam is not None or settings.noise_ratio is None or settings.options.solver == "spg":
+            return self.problem.fit(settings.alpha, lam, progress=fitting)
+
+        def at_noise() -> Fit:
+            return self.problem.fit(_OPENING, self.noise_lambda(_OPENING, fitting), progress=fitting)
+
+        first = self._parts.get("first fit", at_noise, progress)
+        if (settings.alpha, lam) == (first.alpha, first.lam):
+            return first
+        return self.problem.fit(settings.alpha, lam, first, fitting)
+
     def _choose(self, settings: Settings, progress: Progress) -> Chosen:
         def make() -> Chosen:
             if settings.pattern:
                 outline, notes = outline_from(settings.pattern, self.tree, self.cohort)
                 return Chosen(pattern_of(self.tree, outline, self.cohort), warnings=tuple(notes))
             if settings.needs_fit:
-                problem, lam = self.problem, self.lam(settings, stage(progress, 0, 0.2))
-                fit = problem.fit(settings.alpha, lam, progress=stage(progress, 0.2, 0.6))
+                problem, fit = self.problem, self._fit(settings, stage(progress, 0, 0.6))
                 pattern = problem.read(fit, threshold=settings.reading != "exact")
                 if settings.reading == "tidy":
                     pattern = tidy(pattern, self.choosing, stage(progress, 0.6, 1), self._ground(False))

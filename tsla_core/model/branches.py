@@ -76,4 +76,5 @@ class Branches:
         return correction
 
 
-NO_CORRECTION = Correction(*np.zeros((2, 0), np.int64), *np.zeros((2, 0, 0)), np.zeros(0), np.zeros((3, 0)))
+_NO_RUNS, _NO_MODES = np.zeros(0, np.int64), np.zeros((0, 0))
+NO_CORRECTION = Correction(_NO_RUNS, _NO_RUNS, _NO_MODES, _NO_MODES, np.zeros(0), np.zeros((3, 0)))

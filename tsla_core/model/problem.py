@@ -75,13 +75,15 @@ class Problem:
         return self.solver.fit(self.unit_penalty(0.0), 0.0, 2 * self.lambda_max(0.0), self.options.tol, None)
 
     def fit(self, alpha: float, lam: float, warm: Fit | None = None, progress: Progress = silent) -> Fit:
-        """The optimum at α and λ. A fit of this problem at the same α, given as `warm`, speeds it up."""
+        """The optimum at α and λ. A nearby fit of this problem, given as `warm`, speeds it up."""
         if not 0 < lam < np.inf:
             raise InputError(f"λ is a number above 0, not {lam}.")
         alpha, lam, unit, tol = float(alpha), float(lam), self.unit_penalty(alpha), self.options.tol
         if self.options.solver == "spg":
             return fit_spg(self.solver, self.design, unit, alpha, lam, tol)
-        if warm is not None and (warm.alpha != alpha or lam >= self.lambda_max(alpha)):
+        if warm is not None and warm.alpha != alpha and (warm.metric is None or 0 in (alpha, warm.alpha)):
+            warm = None  # at α = 0 the inner nodes play no part, so the two have too little in common
+        if warm is not None and lam >= self.lambda_max(alpha):
             warm = None
         return self.solver.fit(unit, alpha, lam, tol, warm, progress)
 

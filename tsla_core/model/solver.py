@@ -33,7 +33,6 @@ class Trend(NamedTuple):
 
     lam: float  # of the fit before
     point: Point
-    metric: Floats
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,6 +48,7 @@ class Fit:
     solve_seconds: float
     steps: int = 0
     trend: Trend | None = None
+    metric: Floats | None = None  # of the last step
 
     @property
     def b(self) -> Floats:
@@ -90,9 +90,12 @@ class Solver:
         warm: Fit | None,
         progress: Progress = silent,
     ) -> Fit:
-        """Minimise the loss plus λ × `unit`. A warm start is a fit with the same `unit`."""
+        """Minimise the loss plus λ × `unit`. A warm start is a fit of this design, at any α and λ."""
         penalty = scaled(unit, lam)
-        point = self.origin(len(unit.c)) if warm is None else _continued(warm, penalty, lam)
+        if warm is None:
+            point = self.origin(len(unit.c))
+        else:
+            point = _continued(warm, penalty, lam) if warm.alpha == alpha else _turned(warm, penalty)
         if not is_compiled(conjugate.turn):
             progress(0.0, "Preparing the solver (some seconds, once after installation)")
             trial = Descent(self.data, penalty, point)  # so that the time below leaves the compilation out
@@ -106,9 +109,7 @@ class Solver:
             if not descent.step(self._branches if len(unit.c) else None, tol):
                 break
             steps += 1
-        trend = (
-            None if warm is None or descent.metric is None else Trend(warm.lam, warm.point, descent.metric)
-        )
+        trend = Trend(warm.lam, warm.point) if warm and warm.alpha == alpha else None
         return self._fit_of(descent, alpha, lam, tol, converged, perf_counter() - started, steps, trend)
 
     def assess(
@@ -143,6 +144,7 @@ class Solver:
             seconds,
             steps,
             trend,
+            descent.metric,
         )
 
 
@@ -150,9 +152,9 @@ def _continued(warm: Fit, penalty: Penalty, lam: float) -> Point:
     """A start at this λ. Along a path, the last step is repeated and sent through the prox."""
     b, a, xi, rho = warm.point
     xi, rho = xi * (lam / warm.lam), rho * (warm.lam / lam)
-    if warm.trend is None or warm.trend.lam == warm.lam:
+    if warm.trend is None or warm.metric is None or warm.trend.lam == warm.lam:
         return Point(b, a, xi, rho)
-    earlier, before, d = warm.trend
+    (earlier, before), d = warm.trend, warm.metric
     ahead = log(lam / warm.lam) / log(warm.lam / earlier)
     if not 0 < ahead <= 2:
         return Point(b, a, xi, rho)
@@ -163,6 +165,15 @@ def _continued(warm: Fit, penalty: Penalty, lam: float) -> Point:
     slack = 1e-4 * dot(change, d * change) + 1e-26 * warm.objective
     prox(holding_root(penalty, rho, xi), d, pull, b, rho, slack)
     return Point(b, a + ahead * (a - before.a), pull - d * b, rho)
+
+
+def _turned(warm: Fit, penalty: Penalty) -> Point:
+    """A start under another penalty: a short proximal gradient step from the fit, whose gradient is −ξ."""
+    (b, a, xi, _), rho = warm.point, np.zeros(len(penalty.c))
+    d = 8 * np.maximum(0.0 if warm.metric is None else warm.metric, 0.5 * np.abs(xi) * (b == 0))
+    pull, b = d * b + xi, b.copy()
+    prox(holding_root(penalty, rho, xi), d, pull, b, rho, 1e-9 * warm.objective)
+    return Point(b, a, pull - d * b, rho)
 
 
 def scaled(unit: Penalty, lam: float) -> Penalty:
