@@ -124,7 +124,6 @@ def _exercise_tree() -> None:
     dual.is_feasible(penalty, one, 1.0)
     manifold.factor_tree(penalty, one, one, 1.0, 1.0, factor, np.ones(1), np.ones(1))
     prox.prox(penalty, one, one, np.ones(1), np.ones(1), 1.0)
-    manifold.solve_tree(penalty, factor, one, np.ones(1), np.ones(1))
     dual.are_feasible(penalty, np.ones((1, 1), np.float32), np.arange(1), 1.0)
 
 

@@ -11,7 +11,7 @@ from tsla_core.model.kernels import products
 from tsla_core.model.kernels.values import Columns, Plan
 
 _SHORTEST_IN_STEPS = 16
-_RANGE, _SHORTEST_IN_PIECES = 2**13, 64
+_RANGE = 2**16
 
 
 class Subtrees(NamedTuple):
@@ -139,14 +139,13 @@ def _by_value(x: sparse.csr_array) -> tuple[sparse.csc_array, Ints, Floats]:
 def _in_pieces(x: sparse.csc_array) -> tuple[Ints, Ints, Ints, Ints]:
     """The pieces' indptr, offsets and bases, and the column of each."""
     lengths = np.diff(x.indptr)
-    ranges = np.where(lengths >= _SHORTEST_IN_PIECES, _RANGE, 2**16).astype(np.int32)
-    base = x.indices & np.repeat(-ranges, lengths)
+    base = x.indices & -_RANGE
     is_first = np.diff(base, prepend=np.int32(-1)) != 0
     is_first[x.indptr[:-1][lengths > 0]] = True
     first = np.flatnonzero(is_first)
     edges = np.append(first, x.nnz).astype(x.indptr.dtype)
     order = np.lexsort((np.diff(edges), base[first]))
-    pieces = sparse.csc_array((x.data, x.indices - base, edges), shape=(2**16, len(first)))[:, order]
+    pieces = sparse.csc_array((x.data, x.indices - base, edges), shape=(_RANGE, len(first)))[:, order]
     column = np.searchsorted(x.indptr, first[order], "right") - 1
     return (
         pieces.indptr.astype(np.uint64),
