@@ -52,12 +52,12 @@ def _large() -> Iterator[Row]:
     lasso, unit = solver_for(x, large, ModelOptions()), ungrouped(np.ones(p), np.zeros(p))
     fits = [lasso.fit(unit, 0.0, lam, 1e-8, None) for lam in lambda_grid(lasso.lambda_max(unit))]
     peer, problem = _adelie(large, x, np.arange(p), np.ones(p), fits), prepare(large)
-    own = least_seconds(partial(_path, problem, 0.5), 3)
+    own = least_seconds(partial(_path, problem, 0.5), 9)  # as many runs as adelie has
     measure = "30-value path of `nhds2010` at α = 0.5, against adelie's lasso on the plain codes"
     yield at_most(measure, f"{own:.2f} s, {peer:.2f} s", own / peer, 3)
     for ratio in (0.1, 0.03):
         merging, mixed = (
-            least_seconds(partial(_certified, problem, alpha, ratio * problem.lambda_max(alpha)), 3)
+            least_seconds(partial(_certified, problem, alpha, ratio * problem.lambda_max(alpha)), 9)
             for alpha in (1.0, 0.5)
         )
         measure = f"One fit of `nhds2010` at α = 1, against α = 0.5, each at {ratio:g} of its largest λ"

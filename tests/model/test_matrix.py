@@ -39,7 +39,7 @@ def test_more_lines_than_two_bytes_can_number_are_multiplied_rightly():
     rng = np.random.default_rng(0)
     x = sparse.csc_array(rng.random((70_000, 3)) < [0.0003, 0.1, 0.9], dtype=np.float32)
     packed, rows = matrix.Matrix(x, np.arange(70_000), np.arange(70_000)), rng.normal(size=70_000)
-    assert packed.transposed_times([rows])[0] == pytest.approx(rows @ x)
+    assert packed.transposed_times(rows) == pytest.approx(rows @ x)
     assert np.allclose(packed.predictor(rows[:3], np.zeros(0), np.zeros((0, 70_000))), x @ rows[:3])
 
 

@@ -44,4 +44,4 @@ class Data:
 
     def transposed_times(self, vector: Floats) -> Floats:
         pairs = zip(self.parts, self._rows, strict=True)
-        return added([part.x.transposed_times([vector[rows]])[0].copy() for part, rows in pairs])
+        return added([part.x.transposed_times(vector[rows]) for part, rows in pairs])

@@ -17,10 +17,10 @@ from tsla_core.model.kernels.prox import penalty_value, prox
 from tsla_core.model.kernels.step import aim, bend, measure
 from tsla_core.model.kernels.values import Penalty, Point
 from tsla_core.model.losses import Slopes
-from tsla_core.model.quadratic import Quadratic
+from tsla_core.model.quadratic import Quadratic, Tangent
 
 _GOLDEN = (sqrt(5) - 1) / 2
-_CUT = 0.4
+_CUT, _NEAR = 0.4, 1e-3
 
 
 class _Try(NamedTuple):
@@ -51,25 +51,32 @@ class Descent:
 
     def __init__(self, data: Data, penalty: Penalty, point: Point) -> None:
         self._data, self._penalty = data, penalty
-        self._damping, self._slack = 1e-4, 1e-4  # the slack is the prox's tolerance, against the residual
+        self._damping, self._slack = 1e-5, 1e-4  # the slack is the prox's tolerance, against the residual
         self.metric: Floats | None = None  # of the last step
         self._arrive(point, data.slopes(point.b, point.a), *penalty_value(penalty, point.b))
 
-    def _arrive(self, point: Point, slopes: Sequence[Slopes], nonsmooth: float, ridge: float) -> None:
+    def _arrive(
+        self, point: Point, slopes: Sequence[Slopes], nonsmooth: float, ridge: float, is_last: bool = False
+    ) -> None:
         self.point, self.objective = point, sum(part.value for part in slopes) + nonsmooth + ridge
-        self._model = Quadratic(self._data, slopes)
-        self._gradient = (
-            self._model.gradient + self._penalty.ridge * point.b if ridge else self._model.gradient
-        )
+        self._slopes, self._quadratic = slopes, None if is_last else Quadratic(self._data, slopes)
+        own = self._quadratic or Tangent(self._data, slopes)
+        self._gradient = own.gradient + self._penalty.ridge * point.b if ridge else own.gradient
+        self._decrement = own.decrement
         self._nonsmooth, self._chi_square = nonsmooth, sum(part.chi_square for part in slopes) + 2 * ridge
         self._paid = -dot(self._gradient, point.b)
+
+    @property
+    def _model(self) -> Quadratic:
+        self._quadratic = self._quadratic or Quadratic(self._data, self._slopes)
+        return self._quadratic
 
     def _gap_at(self, scale: float) -> float:
         """A bound on the duality gap, if scale × the corrected residual is dual feasible.
 
         The loss's share of the gap is a Kullback-Leibler divergence, which χ² bounds.
         """
-        loss = 2 * (1 - scale) ** 2 * self._chi_square + 2 * self._model.decrement
+        loss = 2 * (1 - scale) ** 2 * self._chi_square + 2 * self._decrement
         return self._nonsmooth - scale * self._paid + loss
 
     def gap(self) -> float:
@@ -93,9 +100,11 @@ class Descent:
         floor, self.metric = 0.0 if self._data.loss.is_quadratic else 0.5, metric
         size = measure(self._gradient, xi, model.diagonal, penalty.ridge, floor, normal, metric)
         error = sqrt(size / self.objective) + 1e-100  # near the optimum, the gap is about as large
-        accuracy = min(0.01, max(1e-6, 0.05 * error, (0.2 * tol / error) ** 2))
-        direction = Direction(penalty, self.point, metric, self._damping, min(error**1.5, 1.0))
-        tries = self._tries(direction, normal, metric, accuracy, branches)
+        # A step that should be the last is solved as closely as the certificate needs, and no further.
+        is_last = error < _NEAR
+        accuracy = min(0.01, max(1e-8, 0.03 * error * (not is_last), (0.4 * tol / error) ** 2))
+        direction = Direction(penalty, self.point, metric, self._damping, min(3 * error**2, 1.0))
+        tries = self._tries(direction, normal, metric, accuracy, branches, is_last)
         held = holding_root(penalty, rho, self._gradient)
         for failures, (share, scale, step, bent) in enumerate(tries):
             d, new_b, pull = metric if scale == 1 else scale * metric, np.empty(len(b)), np.empty(len(b))
@@ -108,7 +117,7 @@ class Descent:
             trial, parts = self._data.slopes(new_b, new_a), penalty_value(penalty, new_b)
             if sum(part.value for part in trial) + sum(parts) <= self.objective * (1 + 1e-13):
                 self._adapt(failures, share)
-                self._arrive(Point(new_b, new_a, pull - d * new_b, new_rho), trial, *parts)
+                self._arrive(Point(new_b, new_a, pull - d * new_b, new_rho), trial, *parts, is_last)
                 return True
         return False
 
@@ -121,11 +130,17 @@ class Descent:
             self._damping = min(max(4.0**failures * self._damping, 1e-2), 10.0)
 
     def _tries(
-        self, direction: Direction, normal: Floats, metric: Floats, accuracy: float, branches: Branches | None
+        self,
+        direction: Direction,
+        normal: Floats,
+        metric: Floats,
+        accuracy: float,
+        branches: Branches | None,
+        is_last: bool,
     ) -> Iterator[_Try]:
         """Four lengths of Newton's step; then proximal gradient steps, which descend once short enough."""
         if direction.can_move:
-            step, bent = direction.solve(self._data, self._model, branches, normal, accuracy)
+            step, bent = direction.solve(self._data, self._model, branches, normal, accuracy, is_last)
             curvature = dot(step, bent)
             bend(normal, metric, self._model.diagonal, self._damping, step, bent)
             yield _Try(1.0, 1.0, step, bent)

@@ -33,9 +33,18 @@ class Direction:
         self.can_move = factor_tree(penalty, point.b, metric, damping, caution, self._factor, self._d, k)
 
     def solve(
-        self, data: Data, model: Quadratic, branches: Branches | None, normal: Floats, accuracy: float
+        self,
+        data: Data,
+        model: Quadratic,
+        branches: Branches | None,
+        normal: Floats,
+        accuracy: float,
+        is_last: bool,
     ) -> tuple[Floats, Floats]:
-        """The step that cuts the squared residual to this share, and the loss's Hessian times it."""
+        """The step that cuts the squared residual to this share, and the loss's Hessian times it.
+
+        No more nodes are expected to enter in a last step, so where most are zero, its product leaves them out.
+        """
         penalty, factor, plan = self._penalty, self._factor, data.plan(self._factor.label)
         correction = branches.correction(factor, self._d, self._damping) if branches else NO_CORRECTION
         room = np.zeros((7, data.m))
@@ -44,5 +53,8 @@ class Direction:
             if not turn(penalty, factor, correction, model.diagonal, accuracy, at):
                 break
             model.add_product(plan, plan, at.p, at.product)
-        model.add_product(plan, data.in_full, at.step, room[3])
+        is_short = is_last and 4 * len(plan[0][0]) < len(data.in_full[0][0])
+        model.add_product(plan, plan if is_short else data.in_full, at.step, room[3])
+        if is_short:
+            room[3] *= factor.label != 0
         return at.step, room[3]

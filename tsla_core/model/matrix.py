@@ -79,9 +79,10 @@ class Matrix:
         products.predictor(self.columns, self.plan(b), b, a, z, buffer, eta)
         return eta
 
-    def transposed_times(self, vectors: Sequence[Floats]) -> Floats:
-        """Xᵀ times each vector."""
-        return self._sums(vectors)[0][:, : self.m]
+    def transposed_times(self, vector: Floats) -> Floats:
+        out = np.zeros(self.m)
+        products.transposed(self.columns, self.in_full, vector, np.zeros(2 * self._n_lines + 1), out)
+        return out
 
     def moments(self, curvature: Floats, vectors: Sequence[Floats]) -> tuple[Floats, Floats, Floats]:
         """Xᵀ times the curvature and each vector; the diagonal of Xᵀ curvature X; the lines' curvature."""

@@ -44,9 +44,32 @@ class Quadratic:
         return out
 
 
-def _moments(part: Part, slopes: Slopes) -> tuple[Floats, Floats, Floats, Hessian]:
+class Tangent:
+    """The gradient and the decrement alone, which is all that a certificate needs, at half the cost."""
+
+    def __init__(self, data: Data, slopes: Sequence[Slopes]) -> None:
+        inner, weighted = zip(*each(_covariates, data.parts, slopes), strict=True)
+        shift, nothing = np.empty(q := len(data.z)), np.empty((q, 0))
+        self.decrement = eliminate(added(inner), nothing, np.zeros((q, q)), shift, np.empty(0))
+
+        def gradient(part: Part, own: Slopes, rest: Floats) -> Floats:
+            shifted = own.slope.copy()
+            for factor, row in zip(shift, [own.curvature] * part.loss.has_intercept + [*rest], strict=True):
+                shifted -= factor * row
+            return part.x.transposed_times(shifted)
+
+        self.gradient = added(each(gradient, data.parts, slopes, weighted))
+
+
+def _covariates(part: Part, slopes: Slopes) -> tuple[Floats, Floats]:
+    """What `eliminate` takes; and Z H, but for an intercept's row."""
     weighted, q = slopes.times(part.z[int(part.loss.has_intercept) :]), len(part.z)
     cross(part.z, slopes.curvature, weighted, slopes.slope, inner := np.zeros((q + 1, q)))
+    return inner, weighted
+
+
+def _moments(part: Part, slopes: Slopes) -> tuple[Floats, Floats, Floats, Hessian]:
+    inner, weighted = _covariates(part, slopes)
     sums, diagonal, by_line = part.x.moments(slopes.curvature, [*weighted, slopes.slope])
     room = np.empty(2 * len(by_line) + 1), np.empty(len(by_line))
     return sums, diagonal, inner, Hessian(part.x.columns, by_line, *room)

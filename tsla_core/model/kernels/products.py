@@ -117,6 +117,15 @@ def predictor(
 
 
 @lean_kernel
+def transposed(columns: Columns, plan: Plan, vector: Floats, buffer: Floats, out: Floats) -> None:
+    """out += Xᵀ vector. The buffer is zeros."""
+    for i in range(len(vector)):
+        buffer[columns.line[i]] += vector[i]
+    spread(buffer[: len(buffer) // 2], buffer)
+    gather(columns, plan, buffer, out)
+
+
+@lean_kernel
 def gather_four(
     columns: Columns, chosen: Ints, rows: tuple[Floats, ...], buffer: Floats, out: Floats
 ) -> None:
