@@ -43,7 +43,7 @@ class Direction:
     ) -> tuple[Floats, Floats]:
         """The step that cuts the squared residual to this share, and the loss's Hessian times it.
 
-        No more nodes are expected to enter in a last step, so where most are zero, its product leaves them out.
+        No node is expected to enter in a last step, so where most are zero, its product leaves them out.
         """
         penalty, factor, plan = self._penalty, self._factor, data.plan(self._factor.label)
         correction = branches.correction(factor, self._d, self._damping) if branches else NO_CORRECTION
