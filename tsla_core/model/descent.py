@@ -36,12 +36,7 @@ def holding_root(penalty: Penalty, rho: Floats, gradient: Floats) -> Penalty:
     Without an ℓ1 term, opening it moves every b alike, which the intercept all but undoes. The prox cannot
     know that, and would open it on the least imbalance.
     """
-    if (
-        len(rho)
-        and rho[0] == 0
-        and not (penalty.l1[-1] or penalty.l1.any())
-        and abs(gradient.sum()) < penalty.c[0]
-    ):
+    if len(rho) and rho[0] == 0 and not penalty.l1.any() and abs(gradient.sum()) < penalty.c[0]:
         return penalty._replace(c=np.append(np.inf, penalty.c[1:]))
     return penalty
 
@@ -52,6 +47,7 @@ class Descent:
     def __init__(self, data: Data, penalty: Penalty, point: Point) -> None:
         self._data, self._penalty = data, penalty
         self._damping, self._slack = 1e-5, 1e-4  # the slack is the prox's tolerance, against the residual
+        self._last_steps = 0
         self.metric: Floats | None = None  # of the last step
         self._arrive(point, data.slopes(point.b, point.a), *penalty_value(penalty, point.b))
 
@@ -100,9 +96,12 @@ class Descent:
         floor, self.metric = 0.0 if self._data.loss.is_quadratic else 0.5, metric
         size = measure(self._gradient, xi, model.diagonal, penalty.ridge, floor, normal, metric)
         error = sqrt(size / self.objective) + 1e-100  # near the optimum, the gap is about as large
-        # A step that should be the last is solved as closely as the certificate needs, and no further.
         is_last = error < _NEAR
-        accuracy = min(0.01, max(1e-8, 0.03 * error * (not is_last), (0.4 * tol / error) ** 2))
+        self._last_steps += is_last
+        # A step that should be the last is solved as closely as the certificate seems to need. If two such
+        # were not enough, the problem is ill-conditioned and the error understates the gap.
+        needed = max(1e-8, 0.03 * error * (not is_last), (0.4 * tol / error) ** 2)
+        accuracy = min(needed, 0.01 if self._last_steps <= 2 else 1e-4)
         direction = Direction(penalty, self.point, metric, self._damping, min(3 * error**2, 1.0))
         tries = self._tries(direction, normal, metric, accuracy, branches, is_last)
         held = holding_root(penalty, rho, self._gradient)

@@ -28,13 +28,11 @@ class Quadratic:
 
     def add_product(self, going: Sequence[Plan], back: Sequence[Plan], p: Floats, out: Floats) -> None:
         """out += the Hessian times p. Each part has a plan for p, and one for the directions that matter."""
-
         if len(going) == 1:
             add_product(self.hessians[0], self.shared, going[0], back[0], p, out)
         else:
-            each(
-                add_product, self.hessians, (None, None), going, back, (p, p), (out, more := np.zeros(len(p)))
-            )
+            more = np.zeros(len(p))
+            each(add_product, self.hessians, (None, None), going, back, (p, p), (out, more))
             out += more
         take_covariates(self.lower, self.crossed, p, np.empty(len(self.shift)), out)
 

@@ -173,12 +173,13 @@ def _further(losses: Floats, is_smooth: bool) -> range | None:
 
 
 def _passed_over(table: Floats) -> list[int]:
-    """The λ between the first strides, if some α is best there or within two standard errors of the best."""
+    """The λ between the strides, from where some α is best or within two standard errors of the best."""
     means, errors = table.mean(axis=2), table.std(axis=2) / np.sqrt(max(table.shape[2] - 1, 1))
     best = np.unravel_index(np.nanargmin(means), means.shape)
-    is_near = means[:, : _FIRST + 1] <= means[best] + 2 * errors[best]
-    may_matter = is_near.any() or (np.nanargmin(means, axis=1) <= _FIRST).any()
-    return np.flatnonzero(np.isnan(means[0, :_FIRST]) & may_matter).tolist()
+    is_near = (means <= means[best] + 2 * errors[best]).any(axis=0)
+    first = min(int(is_near.argmax()), int(np.nanargmin(means, axis=1).min()))
+    gaps = np.flatnonzero(np.isnan(means[0, :_FIRST]))
+    return gaps[gaps > first - _STRIDE].tolist()
 
 
 def _path(

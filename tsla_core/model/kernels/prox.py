@@ -45,7 +45,7 @@ def _balance(
             return 0.0, flow, stiff, 0.0
         if abs(excess) < 1e-11 or above - below < 1e-14 * below:
             break
-        if abs(excess) < 1e-6 and abs(excess) * square < 1e-3 * rho * bend:  # this step needs no check
+        if abs(excess) < 1e-7 and abs(excess) * square < 1e-3 * rho * bend:  # this step needs no check
             last_step = excess * square / bend
             return rho + last_step, flow - cross * last_step, stiff, cross * cross / bend
         zero_tried |= rho == 0
