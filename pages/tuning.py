@@ -66,7 +66,8 @@ if tuning := evidence.tuning:
     heat_map = charts.heat_map(tuning, result.alpha, result.lambda_ratio, session.theme())
     widgets.chart(heat_map, "heat map", lambda point: controls.move_sliders(ws, *map(float, point)))
     st.caption(
-        "Click a cell to show the penalised fit there. A row ends where more detail only predicts worse."
+        "Click a cell to show the penalised fit there. A row ends where more detail only predicts worse. "
+        "Where pointing shows no score, the shade is interpolated."
     )
 
 if result.lam is not None and result.pattern.features:

@@ -111,7 +111,6 @@ def test_progress_rises_and_can_cancel():
 def test_a_path_that_ends_early_has_the_same_best_and_the_same_scores(monkeypatch):
     problem = prepare(random_cohort(0, "gaussian", n=1500, n_nodes=120))
     monkeypatch.setattr(tuning, "_FIRST", 3)
-    monkeypatch.setattr(tuning, "_STRIDE", 1)
     patient = cross_validate(problem, alphas=(0.0, 0.9))
     monkeypatch.setattr(tuning, "_SMOOTH_FROM", 0)
     early = cross_validate(problem, alphas=(0.0, 0.9))
@@ -131,10 +130,11 @@ def test_a_path_that_strides_has_the_same_best_and_scores(noise, passes_over, mo
     problem = prepare(cohort)
     patient = cross_validate(problem, alphas=(0.0, 0.9))
     monkeypatch.setattr(tuning, "_SMOOTH_FROM", 0)
+    monkeypatch.setattr(tuning, "_STRIDES_FROM", 0)
     quick = cross_validate(problem, alphas=(0.0, 0.9))
     for ours, theirs in ((quick.best, patient.best), (quick.simplest, patient.simplest)):
         assert astuple(ours) == pytest.approx(astuple(theirs))
-    assert (tuning.GRID[1] not in quick.ratios) == passes_over
+    assert np.isnan(quick.scores[:, 1]).all() == passes_over
     scores = [tuning_table(one).set_index(["alpha", "lambda_ratio"])["mse"] for one in (quick, patient)]
     both = scores[0].index.intersection(scores[1].index)
     # Fits from different starts agree in their objective to 10⁻⁶, and in a held-out score less closely.

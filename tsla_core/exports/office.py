@@ -10,6 +10,7 @@ from tsla_core.exports.markup import printable, xml_text
 from tsla_core.exports.sheets import fitting
 
 _PAGE, _MARGIN = (16838, 11906), 1134  # A4 on its side, and 2 cm, in twentieths of a point
+_COUNT = re.compile(r"[\d,]+")
 _RULE = '<w:{} w:val="single" w:sz="6" w:color="000000"/>'
 
 
@@ -84,7 +85,7 @@ def excel(tables: Sequence[Tabular]) -> bytes:
                 sheet.set_column(column, column, width + 3)
                 sheet.write_string(1, column, name, heads[is_number])
                 for row, cells in enumerate(table.rows, 2):
-                    if is_number and re.fullmatch(r"[\d,]+", cells[column]):
+                    if is_number and _COUNT.fullmatch(cells[column]):
                         sheet.write_number(row, column, int(cells[column].replace(",", "")), whole)
                     elif cells[column]:
                         sheet.write_string(row, column, fitting(cells[column]), bodies[is_number])

@@ -36,7 +36,12 @@ def heat_map(tuning: Tuning, alpha: float, ratio: float | None, theme: Theme = L
         f"{tuning.best.score + sign * limit * share**2:.4g}" + " (best)" * (not share)
         for share in (0, 0.5, 1)
     ]
-    shades = np.sqrt(np.minimum(worse / limit, 1))
+    # Far from the best, a large cohort scores only every third λ.
+    shades = (
+        pd.DataFrame(np.sqrt(np.minimum(worse / limit, 1)))
+        .interpolate(axis=1, limit_area="inside")
+        .to_numpy()
+    )
     figure.add_heatmap(
         x=xs,
         y=rows,

@@ -83,7 +83,7 @@ class Problem:
             return fit_spg(self.solver, self.design, unit, alpha, lam, tol)
         if warm is not None and warm.alpha != alpha and (warm.metric is None or 0 in (alpha, warm.alpha)):
             warm = None  # at α = 0 the inner nodes play no part, so the two have too little in common
-        if warm is not None and lam >= self.lambda_max(alpha):
+        if warm is not None and self.solver.is_empty(unit, lam):
             warm = None
         return self.solver.fit(unit, alpha, lam, tol, warm, progress)
 

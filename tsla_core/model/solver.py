@@ -17,6 +17,7 @@ from tsla_core.model.descent import Descent, holding_root
 from tsla_core.model.emptying import dual_norm
 from tsla_core.model.kernels import conjugate
 from tsla_core.model.kernels.dense import dot
+from tsla_core.model.kernels.dual import is_feasible
 from tsla_core.model.kernels.jit import is_compiled
 from tsla_core.model.kernels.prox import prox
 from tsla_core.model.kernels.values import Penalty, Point
@@ -76,6 +77,10 @@ class Solver:
     def lambda_max(self, unit: Penalty) -> float:
         """The least multiple of this penalty at which every b is zero."""
         return dual_norm(unit, self._null_gradient)
+
+    def is_empty(self, unit: Penalty, lam: float) -> bool:
+        """Is λ at or above `lambda_max`, but for rounding? One pass tells."""
+        return is_feasible(unit, self._null_gradient, (1 - 1e-9) / lam)
 
     def origin(self, n_groups: int) -> Point:
         m = len(self._null_gradient)

@@ -19,7 +19,8 @@ from tsla_core.progress import Progress, silent, stage
 N_FOLDS = 5
 GRID = tuple(10 ** (-step / 20) for step in range(0, 82, 2))  # every second position of the slider, and on
 _FIRST, _MARGIN, _STRIDE = 12, 3, 3
-_SMOOTH_FROM = 10_000  # rows
+_STEEP = 0.6  # of a path's largest gain in one stride
+_SMOOTH_FROM, _STRIDES_FROM = 10_000, 50_000  # rows
 
 
 @dataclass(frozen=True)
@@ -37,7 +38,7 @@ class Tuning:
     criterion: Criterion
     alphas: tuple[float, ...]
     ratios: tuple[float, ...]
-    scores: Floats  # α × λ; NaN where the path had already turned worse and was stopped
+    scores: Floats  # α × λ; NaN where a path strode past, or had turned worse and was stopped
     errors: Floats
     best: Choice
     simplest: Choice  # the fewest features within one standard error of the best
@@ -88,14 +89,14 @@ def cross_validate(
         )
     if found.unconverged:
         warnings.append(f"{found.unconverged} of the cross-validation's fits did not reach their optimum.")
-    tried = np.flatnonzero(np.isfinite(means).any(axis=0))
+    width = 1 + int(np.flatnonzero(np.isfinite(means).any(axis=0))[-1])
     simplest = min(choices, key=lambda choice: (choice.n_features, sign * choice.score))
     return Tuning(
         criterion,
         tuple(alphas),
-        tuple(GRID[column] for column in tried),
-        sign * means[:, tried],
-        errors[:, tried],
+        GRID[:width],
+        sign * means[:, :width],
+        errors[:, :width],
         choices[0],
         simplest,
         tuple(warnings),
@@ -112,7 +113,7 @@ def search(
 ) -> Search:
     """Each α's path goes on for as long as its best λ lies near its end.
 
-    A smooth one passes over two in three of its first values, and comes back to them if they may matter.
+    In a large cohort it takes every third λ while it falls steeply, and comes back for any that may matter.
     """
     trained = run_all(
         learner.train,
@@ -124,10 +125,11 @@ def search(
     tops = [whole.lambda_max(alpha) for alpha in learner.alphas]
     table = np.full((len(tops), len(GRID), len(folds)), np.nan)
     warm: dict[tuple[int, int], Fit] = {}
-    is_smooth = criterion not in GAINS and sum(part.n for part in folds[0]) >= _SMOOTH_FROM
+    n = sum(part.n for part in folds[0])
+    is_smooth = criterion not in GAINS and n >= _SMOOTH_FROM
     # The paths near α = 1 are the longest and slowest, so they go first, and no core waits for them.
     rows = range(len(tops))[::-1]
-    first = list(range(0, _FIRST + 1, _STRIDE) if is_smooth else range(_FIRST))
+    first = list(range(0, _FIRST + 1, _STRIDE) if is_smooth and n >= _STRIDES_FROM else range(_FIRST))
     spans = dict.fromkeys(rows, first)
     done, unconverged, is_back = 0.1, 0, False
     while spans:
@@ -139,7 +141,7 @@ def search(
                 criterion,
                 learner.alphas[row],
                 np.take(GRID, spans[row]) * tops[row],
-                None if is_back else warm.get((row, k)),
+                warm.get((row, k)),
             )
             for row, k in cells
         ]
@@ -149,8 +151,8 @@ def search(
             table[row, spans[row], k], warm[row, k] = values, warm[row, k] if is_back else last
             unconverged += fits_short
         spans = {row: list(span) for row in rows if (span := _further(table[row], is_smooth))}
-        if is_back := not spans and bool(passed := _passed_over(table)):
-            spans = dict.fromkeys(rows, passed)
+        if is_back := not spans:
+            spans = _passed_over(table)
     return Search(table, tops, unconverged)
 
 
@@ -164,22 +166,33 @@ def _further(losses: Floats, is_smooth: bool) -> range | None:
     done, best, more = len(means), int(np.nanargmin(means)), _MARGIN
     if done == len(GRID) or done - best > _MARGIN or (is_smooth and (losses[-1] > losses[-2]).all()):
         return None
-    if np.isnan(means[-3:]).any():  # only strides so far
-        more = 4 * (best == done - 1)
-    elif is_smooth:  # the last fits are the slowest, so go only to where a parabola says that it turns
+    if np.isnan(means[-3:]).any():
+        return _after_strides(losses)
+    if is_smooth:  # the last fits are the slowest, so go only to where a parabola says that it turns
         before, last = -np.diff(means[-3:])
         more = 1 if last <= 0 else int(min(last / (before - last) + 1, 4)) if before > last else 4
     return range(done, min(done + more, len(GRID)))
 
 
-def _passed_over(table: Floats) -> list[int]:
-    """The λ between the strides, from where some α is best or within two standard errors of the best."""
+def _after_strides(losses: Floats) -> range:
+    """Another stride while every fold gains and the fall has not begun to level out; then single values."""
+    done, falls = len(losses), -np.diff(losses[::_STRIDE], axis=0)
+    gains = falls.mean(axis=1)
+    if (falls[-1] > 0).all() and gains[-1] >= _STEEP * gains.max() and done + _STRIDE < len(GRID):
+        return range(done + _STRIDE - 1, done + _STRIDE)
+    return range(done, min(done + _MARGIN * (np.nanargmin(losses.mean(axis=1)) == done - 1), len(GRID)))
+
+
+def _passed_over(table: Floats) -> dict[int, list[int]]:
+    """For each α, the λ between its strides from where it is at its best, or within one standard error."""
     means, errors = table.mean(axis=2), table.std(axis=2) / np.sqrt(max(table.shape[2] - 1, 1))
-    best = np.unravel_index(np.nanargmin(means), means.shape)
-    is_near = (means <= means[best] + 2 * errors[best]).any(axis=0)
-    first = min(int(is_near.argmax()), int(np.nanargmin(means, axis=1).min()))
-    gaps = np.flatnonzero(np.isnan(means[0, :_FIRST]))
-    return gaps[gaps > first - _STRIDE].tolist()
+    best, wanted = np.unravel_index(np.nanargmin(means), means.shape), {}
+    for row, own in enumerate(means):
+        first = np.argmax(own <= max(means[best] + errors[best], np.nanmin(own)))
+        gaps = np.flatnonzero(np.isnan(own[: np.flatnonzero(np.isfinite(own))[-1]]))
+        if len(gaps := gaps[gaps > first - _STRIDE]):
+            wanted[row] = gaps[::-1].tolist()  # back from the path's end, which is their start
+    return wanted
 
 
 def _path(
