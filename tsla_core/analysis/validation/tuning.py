@@ -188,10 +188,11 @@ def _passed_over(table: Floats) -> dict[int, list[int]]:
     means, errors = table.mean(axis=2), table.std(axis=2) / np.sqrt(max(table.shape[2] - 1, 1))
     best, wanted = np.unravel_index(np.nanargmin(means), means.shape), {}
     for row, own in enumerate(means):
-        first = np.argmax(own <= max(means[best] + errors[best], np.nanmin(own)))
-        gaps = np.flatnonzero(np.isnan(own[: np.flatnonzero(np.isfinite(own))[-1]]))
-        if len(gaps := gaps[gaps > first - _STRIDE]):
-            wanted[row] = gaps[::-1].tolist()  # back from the path's end, which is their start
+        scored = np.flatnonzero(np.isfinite(own))
+        first = int(np.argmax(own[scored] <= max(means[best] + errors[best], np.nanmin(own))))
+        # Back from the path's end, whose fit is their start.
+        if gaps := [at for at in range(scored[-1], scored[max(first - 1, 0)], -1) if np.isnan(own[at])]:
+            wanted[row] = gaps
     return wanted
 
 
