@@ -67,7 +67,7 @@ if tuning := evidence.tuning:
     widgets.chart(heat_map, "heat map", lambda point: controls.move_sliders(ws, *map(float, point)))
     st.caption(
         "Click a cell to show the penalised fit there. A row ends where more detail only predicts worse. "
-        "Where pointing shows no score, the shade is interpolated."
+        + charts.heat_map_note(tuning)
     )
 
 if result.lam is not None and result.pattern.features:

@@ -16,6 +16,7 @@ from tsla_core.analysis.validation.tuning import cross_validate
 from tsla_core.errors import InputError
 from tsla_core.exports.summary import tuning_table
 from tsla_core.families.metrics import held_out_losses
+from tsla_core.figures.charts import heat_map_note
 from tsla_core.model.options import ModelOptions
 from tsla_core.model.predict import predictor_of
 from tsla_core.model.problem import prepare
@@ -135,6 +136,7 @@ def test_a_path_that_strides_has_the_same_best_and_scores(noise, passes_over, mo
     for ours, theirs in ((quick.best, patient.best), (quick.simplest, patient.simplest)):
         assert astuple(ours) == pytest.approx(astuple(theirs))
     assert np.isnan(quick.scores[:, 1]).all() == passes_over
+    assert not heat_map_note(patient) and (not passes_over or "interpolated" in heat_map_note(quick))
     scores = [tuning_table(one).set_index(["alpha", "lambda_ratio"])["mse"] for one in (quick, patient)]
     both = scores[0].index.intersection(scores[1].index)
     # Fits from different starts agree in their objective to 10⁻⁶, and in a held-out score less closely.

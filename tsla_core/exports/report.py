@@ -39,6 +39,7 @@ def report(bundle: Bundle) -> str:
         parts["charts"] = [(title, fragment(figure), "") for title, figure in figures.items()]
     if bundle.tuning and result.lambda_ratio:
         parts["heat_map"] = fragment(charts.heat_map(bundle.tuning, result.alpha, result.lambda_ratio))
+        parts["heat_map_note"] = charts.heat_map_note(bundle.tuning)
     if bundle.intake:
         cohort = bundle.intake.cohort
         parts["survival"] = _drawn(curves.survival_plots(cohort, bundle.unmasked, bundle.view.masked))

@@ -22,6 +22,14 @@ _COLOURS = ("#d55e00", "#0072b2", "#009e73", "#cc79a7", "#e69f00", "#888888", "#
 _DASHES = ("solid", "dash", "dot", "dashdot", "longdash", "solid", "dot")
 
 
+def heat_map_note(tuning: Tuning) -> str:
+    has_gaps = (np.diff(np.isfinite(tuning.scores).astype(int), axis=1) > 0).any()
+    return (
+        "Far from the best, only every third λ was scored, and the shades between are interpolated."
+        * bool(has_gaps)
+    )
+
+
 def heat_map(tuning: Tuning, alpha: float, ratio: float | None, theme: Theme = LIGHT) -> go.Figure:
     """`alpha` and `ratio` are the sliders' position. Without a ratio it is not marked."""
     name, rows = CRITERIA[tuning.criterion], list(range(len(tuning.alphas)))
@@ -36,7 +44,6 @@ def heat_map(tuning: Tuning, alpha: float, ratio: float | None, theme: Theme = L
         f"{tuning.best.score + sign * limit * share**2:.4g}" + " (best)" * (not share)
         for share in (0, 0.5, 1)
     ]
-    # Far from the best, a large cohort scores only every third λ.
     shades = (
         pd.DataFrame(np.sqrt(np.minimum(worse / limit, 1)))
         .interpolate(axis=1, limit_area="inside")
