@@ -46,13 +46,13 @@ class Bundle:
     def result(self) -> Result:
         return masked(self.unmasked) if self.view.masked else self.unmasked
 
-    @cached_property
+    @property
     def features(self) -> pd.DataFrame:
-        return tables.feature_table(self.result)
+        return self._parts.get("features", lambda: tables.feature_table(self.result))
 
-    @cached_property
+    @property
     def nodes(self) -> pd.DataFrame:
-        return tables.node_table(self.result)
+        return self._parts.get("nodes", lambda: tables.node_table(self.result))
 
     def once(self, make: Callable[["Bundle"], T]) -> T:
         """A part that several exports hold."""

@@ -30,9 +30,8 @@ class Logistic(Likelihood):
         def value(rows: slice) -> float:
             own = eta[rows]
             zeros, ones, (loss, spare) = self._zeros[rows], self._ones[rows], np.empty((2, len(own)))
-            rowwise.logistic(
-                zeros, ones, own, risk[rows], variance[rows], loss, spare
-            )  # as if none were a case
+            # As if none were a case.
+            rowwise.logistic(zeros, ones, own, risk[rows], variance[rows], loss, spare)
             loss -= np.multiply(self.y[rows], own, out=spare)
             return -float(self.weight[rows] @ loss)
 

@@ -109,10 +109,8 @@ class Ground:
             is_rare = np.bincount(heads[::16], minlength=rows.width) < _MANY / 16 / 20
             taken = np.flatnonzero(is_rare.take(heads) | (patients & 7 == 0))
             patients, heads = patients[taken], heads[taken]
-        patients, heads = (
-            patients.astype(np.intp),
-            heads.astype(np.intp),
-        )  # NumPy would convert them each time
+        # NumPy would convert them at each use.
+        patients, heads = patients.astype(np.intp), heads.astype(np.intp)
         lost = np.bincount(heads, self.likelihood.shifting(local, patients)(-effects[heads]), rows.width)
         bent = np.bincount(heads, self.likelihood.weight[patients] * local.variance[patients], rows.width)
         true, curvature = (

@@ -42,9 +42,9 @@ def members(study: Study, result: Result, head: int) -> list[Member]:
 
     def derivatives(value: Floats) -> tuple[Floats, Floats]:
         shift = (value - pooled.value)[member]
+        loss_of_shift = likelihood.shifting(local, rows)
         down, here, up = (
-            np.bincount(member, likelihood.shifting(local, rows)(shift + step), len(leaves))
-            for step in (-_STEP, 0, _STEP)
+            np.bincount(member, loss_of_shift(shift + step), len(leaves)) for step in (-_STEP, 0, _STEP)
         )
         return score - (up - down) / (2 * _STEP), np.maximum(up - 2 * here + down, 0) / _STEP**2
 
