@@ -83,6 +83,10 @@ class Cohort:
         """The same rows as one sample, as the penalised fit takes them."""
         return replace(self, matched_set=None, person=None, population=None)
 
+    def nameless(self) -> "Cohort":
+        """Without the ids, which no analysis needs, and which are slow to copy."""
+        return replace(self, ids=None)
+
     def take(self, rows: Ints) -> "Cohort":
         """These rows (numbers, which may repeat), with the same columns and hierarchy."""
         per_row = {name: getattr(self, name) for name in _PER_ROW}

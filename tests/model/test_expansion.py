@@ -37,6 +37,18 @@ def test_a_wide_parent_keeps_its_common_pairs_and_is_named():
     assert "'wide'" in problem.warnings[0]
 
 
+def test_a_parent_with_too_many_subsets_falls_back_on_pairs_and_the_next_parent_is_whole():
+    codes = [f"a{k:02}" for k in range(11)] + ["b0", "b1", "b2"]
+    parent = {"a": "root", "b": "root"} | {code: code[0] for code in codes}
+    x = np.vstack([np.ones((1, 14)), np.tile(np.eye(14)[0] + np.eye(14)[1], (4, 1)), np.eye(14)])
+    problem = prepare(cohort_of(parent, x, codes, np.arange(19)))  # 2,036 subsets of a, in few entries
+    design = problem.design
+    assert [problem.tree.code[node] for node in design.limited] == ["a"]
+    assert design.group_sizes.tolist() == [1, 2 + 1, 11 + 1, 3 + 4]
+    # The first patient has 11 children and one kept pair, so the "or" lacks 1 − 11 + 1.
+    assert design.x[:, [design.native[1]]].toarray().ravel().tolist() == [-9] + [0] * 18
+
+
 def test_only_children_collapse_and_a_used_parent_gets_a_leaf_of_its_own():
     parent = {"a": "root", "a1": "a", "a11": "a1", "b": "root", "b1": "b", "unused": "root"}
     x = [[1, 0, 0, 0], [0, 1, 0, 0], [0, 1, 1, 0]]

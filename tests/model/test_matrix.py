@@ -7,6 +7,7 @@ from tests.model.cohorts import FAMILIES, cohort_in
 from tsla_core.halves import second_core
 from tsla_core.model import branches, direction, matrix
 from tsla_core.model import rows as solver_rows
+from tsla_core.model.kernels.newton import add_product
 from tsla_core.model.problem import prepare
 from tsla_core.model.rows import merged_rows, solver_for
 
@@ -45,8 +46,18 @@ def test_more_lines_than_two_bytes_can_number_are_multiplied_rightly():
 
 @pytest.mark.parametrize("family", FAMILIES)
 def test_the_branches_correction_saves_iterations_and_leaves_the_optimum(family, monkeypatch):
-    cohort, counts, turn = cohort_in(family, 3, n=2000, n_nodes=60), [], direction.turn
-    monkeypatch.setattr(direction, "turn", lambda *arguments: counts.append(1) or turn(*arguments))
+    cohort, counts, iterate = cohort_in(family, 3, n=2000, n_nodes=60), [], direction.iterate
+
+    def one_by_one(*arguments):
+        *system, accuracy, products, at = arguments
+        hessian, shared, plan = system[-3:]
+        for _ in range(products):
+            counts.append(1)
+            if not iterate(*system, accuracy, 0, at):
+                break
+            add_product(hessian, shared, plan, plan, at.p, at.product)
+
+    monkeypatch.setattr(direction, "iterate", one_by_one)
 
     def solved():
         problem = prepare(cohort)

@@ -92,3 +92,11 @@ def test_unseen_codes_and_combinations_get_their_branchs_effect_once():
         [0] * 3,
     )
     assert predictor_of(problem, fit).linear(new) - fit.intercept == pytest.approx([2, 2, 0])
+
+
+@pytest.mark.parametrize("alpha", [0, 0.5, 1])
+def test_features_are_counted_as_they_are_read(alpha):
+    problem = prepare(random_cohort(3))
+    fits = list(problem.path(alpha, problem.lambda_max(alpha) * np.array([2, 0.5, 0.1, 0.01])))
+    counts = [problem.count_features(fit) for fit in fits]
+    assert counts == [len(problem.read(fit).features) for fit in fits] and counts[0] == 0 < counts[-1]

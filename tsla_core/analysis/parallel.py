@@ -60,7 +60,7 @@ def cores_of(jobs: int) -> int:
         return jobs
     from joblib import cpu_count
 
-    return int(cpu_count()) + 1 + jobs
+    return max(int(cpu_count()) + 1 + jobs, 1)
 
 
 def _awaited(futures: list[Future[T]], progress: Progress, phrase: str) -> list[T]:

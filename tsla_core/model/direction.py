@@ -5,7 +5,7 @@ import numpy as np
 from tsla_core.arrays import Floats
 from tsla_core.model.branches import NO_CORRECTION, Branches
 from tsla_core.model.data import Data
-from tsla_core.model.kernels.conjugate import Iteration, turn
+from tsla_core.model.kernels.conjugate import Iteration, iterate
 from tsla_core.model.kernels.manifold import Factor, factor_tree
 from tsla_core.model.kernels.values import Penalty, Point
 from tsla_core.model.quadratic import Quadratic
@@ -49,10 +49,24 @@ class Direction:
         correction = branches.correction(factor, self._d, self._damping) if branches else NO_CORRECTION
         room = np.zeros((7, data.m))
         at = Iteration(-normal, room[0], room[1], room[2], room[4:], self._along, np.zeros(2))
-        for _ in range(_MOST_ITERATIONS):
-            if not turn(penalty, factor, correction, model.diagonal, accuracy, at):
-                break
-            model.add_product(plan, plan, at.p, at.product)
+        covariates = model.lower, model.crossed, np.empty(len(model.lower))
+        system = (
+            penalty,
+            factor,
+            correction,
+            model.diagonal,
+            covariates,
+            model.hessians[0],
+            model.shared,
+            plan[0],
+        )
+        if len(plan) == 1:
+            iterate(*system, accuracy, _MOST_ITERATIONS, at)
+        else:  # two cores may share each product
+            for _ in range(_MOST_ITERATIONS):
+                if not iterate(*system, accuracy, 0, at):
+                    break
+                model.add_rows(plan, plan, at.p, at.product)
         is_short = is_last and 4 * len(plan[0][0]) < len(data.in_full[0][0])
         model.add_product(plan, plan if is_short else data.in_full, at.step, room[3])
         if is_short:

@@ -7,6 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from tsla_core.arrays import Floats, Ints
+from tsla_core.codes.hierarchy import lineage
 from tsla_core.model.kernels.subsets import grow_subsets, shared_rows
 from tsla_core.model.tree import Tree
 
@@ -22,7 +23,7 @@ class Design:
     native: Ints  # the place of each node of the native tree
     group_start: Ints
     group_parent: Ints  # -1 for the root's group
-    members: tuple[tuple[int, ...], ...]  # for each node, the native nodes whose indicators it multiplies
+    members: sparse.csr_array  # nodes × the native nodes whose indicators they multiply
     limited: tuple[int, ...]  # native parents that keep only their common pairs
 
     @cached_property
@@ -35,7 +36,12 @@ class Design:
 
     @property
     def n_leaves(self) -> int:
-        return len(self.members) - len(self.group_parent) + 1
+        return len(self.parent) - len(self.group_parent) + 1
+
+    @cached_property
+    def signs(self) -> Floats:
+        """A product of an even number of indicators enters with −1."""
+        return _signs(self.members)
 
     def gamma(self, b: Floats) -> Floats:
         """Each node's b less its parent's, along the first axis."""
@@ -45,52 +51,38 @@ class Design:
 
 
 def expand(tree: Tree, indicators: sparse.csc_array) -> Design:
-    n = indicators.shape[0]
+    n, first_child = indicators.shape[0], tree.first_child
     indptr, rows = indicators.indptr.astype(np.int64), indicators.indices.astype(np.int32, copy=False)
-    slot, bounds = np.zeros(n, np.int32), indptr.tolist()
-    native = np.zeros(len(tree), np.int64)
-    members: list[tuple[int, ...]] = [(0,)]
-    columns: dict[int, tuple[Ints, Floats | float]] = {}
-    group_start, group_parent, limited = [0, 1], [-1], []
+    lines = shared_rows(indptr, rows, first_child, n)
+    counts, node = np.diff(lines.start), np.repeat(np.arange(len(tree)), np.diff(lines.first_line))
+    needed = np.bincount(node, np.exp2(np.minimum(counts, 60)) - 1 - counts, len(tree))
+    is_limited = needed > np.maximum(FEWEST_ENTRIES_ALLOWED, 4 * np.diff(indptr[first_child]))
+    subsets = grow_subsets(lines, first_child, is_limited, max(5, -(-n // 5000)), MOST_DERIVED)
 
-    for node in np.flatnonzero(~tree.is_leaf).tolist():
-        first, last = int(tree.first_child[node]), int(tree.first_child[node + 1])
-        place, k = len(members), last - first
-        native[first:last] = range(place, place + k)
-        members.extend((child,) for child in range(first, last))
-        if bounds[last] - bounds[first] > bounds[node + 1] - bounds[node]:  # somebody has two of the children
-            shared, start, children = shared_rows(indptr, rows, node, first, last, slot)
-            counts = np.diff(start)
-            allowed = max(FEWEST_ENTRIES_ALLOWED, 4 * (bounds[last] - bounds[first]))
-            complete = (np.exp2(np.minimum(counts, 60)) - 1 - counts).sum() <= allowed
-            if complete:
-                prefix, added, edge, local = grow_subsets(start, children, k, False, 1, MOST_DERIVED)
-            if not complete or len(prefix) > MOST_DERIVED:
-                fewest = max(5, -(-n // 5000))
-                prefix, added, edge, local = grow_subsets(start, children, k, True, fewest, k * k)
-                overlap = 1 - counts + np.bincount(local, minlength=len(shared))
-                columns[native[node]] = shared[overlap != 0], overlap[overlap != 0]
-                limited.append(node)
-            derived_rows, edges = shared[local], (edge - edge[0]).tolist()
-            for j, (before, child) in enumerate(zip(prefix.tolist(), added.tolist(), strict=True)):
-                subset = (*members[place + before], first + child)
-                columns[len(members)] = derived_rows[edges[j] : edges[j + 1]], (-1.0) ** (len(subset) - 1)
-                members.append(subset)
-        group_start.append(len(members))
-        group_parent.append(native[node])
+    m, native = len(subsets.prefix), np.flatnonzero(subsets.prefix < 0)
+    chains = lineage(subsets.prefix, np.arange(m))
+    members = sparse.csr_array((chains.data, subsets.last[chains.indices], chains.indptr), (m, len(tree)))
+    members.sort_indices()
 
-    for leaf in np.flatnonzero(tree.is_leaf).tolist():
-        columns[native[leaf]] = rows[bounds[leaf] : bounds[leaf + 1]], 1.0
-    x = _assemble(columns, n, len(members))
-    return Design(x, native, np.array(group_start), np.array(group_parent), tuple(members), tuple(limited))
+    lengths, line = np.diff(subsets.edge), np.repeat(np.arange(len(counts), dtype=np.int32), counts)
+    line = line[subsets.entries]
+    # Under a limited parent, the children less their pairs need its own column to add up to their "or".
+    overlap = (1 - 2 * counts + np.bincount(line, minlength=len(counts))) * is_limited[node]
+    own, leaves = np.flatnonzero(overlap), np.flatnonzero(tree.is_leaf)
+    blocks = [
+        sparse.csc_array((np.repeat(_signs(members), lengths), lines.row[line], subsets.edge), (n, m)),
+        sparse.csc_array((overlap[own], (lines.row[own], node[own].astype(np.int32))), (n, len(tree))),
+        indicators[:, leaves],
+    ]
+    source = np.arange(m)
+    source[native] = m + np.arange(len(tree))
+    source[native[leaves]] = m + len(tree) + np.arange(len(leaves))
+    x = sparse.hstack(blocks, format="csc", dtype=np.float32)[:, source]
+
+    heads = np.flatnonzero(~tree.is_leaf)
+    group_start, limited = np.concatenate([[0], native[first_child[heads]], [m]]), np.flatnonzero(is_limited)
+    return Design(x, native, group_start, np.append(-1, native[heads]), members, tuple(limited.tolist()))
 
 
-def _assemble(columns: dict[int, tuple[Ints, Floats | float]], n: int, m: int) -> sparse.csc_array:
-    lengths = np.zeros(m + 1, np.int64)
-    lengths[np.array(list(columns)) + 1] = [len(rows) for rows, _ in columns.values()]
-    indptr = np.cumsum(lengths).astype(np.int32)
-    indices, values = np.empty(indptr[-1], np.int32), np.empty(indptr[-1], np.float32)
-    edges = indptr.tolist()
-    for j, (rows, value) in columns.items():
-        indices[edges[j] : edges[j + 1]], values[edges[j] : edges[j + 1]] = rows, value
-    return sparse.csc_array((values, indices, indptr), shape=(n, m))
+def _signs(members: sparse.csr_array) -> Floats:
+    return (np.diff(members.indptr) % 2 * 2 - 1).astype(np.float32)

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 from scipy import sparse
@@ -36,7 +37,8 @@ class Predictor:
         if missing := [name for name in self.covariates if name not in cohort.z_names]:
             raise InputError(f"The model needs the covariate '{missing[0]}', which these patients lack.")
         effects = np.array([self.covariates.get(name, 0.0) for name in cohort.z_names])
-        columns = _term_columns(cohort, self.terms, self.known_codes)
+        names, start = [name for term in self.terms for name in term], np.cumsum([0, *map(len, self.terms)])
+        columns = _term_columns(cohort, _places(cohort, names), start, self.known_codes)
         return self.intercept + cohort.z @ effects + columns @ np.array(self.coefficients)
 
     def predict(self, cohort: Cohort) -> Floats:
@@ -45,10 +47,13 @@ class Predictor:
 
 
 def predictor_of(problem: Problem, fit: Fit) -> Predictor:
-    gamma = problem.design.gamma(fit.b)
-    terms, signs = _terms(problem, used := np.flatnonzero(gamma))
+    design = problem.design
+    used = np.flatnonzero(gamma := design.gamma(fit.b))
+    members = design.members[used]
+    names = [problem.tree.code[node] for node in members.indices.tolist()]
+    terms = tuple(tuple(names[first:last]) for first, last in pairwise(members.indptr.tolist()))
     covariates = dict(zip(problem.cohort.z_names, fit.covariate_effects.tolist(), strict=True))
-    values, known = tuple((gamma[used] * signs).tolist()), _known_codes(problem, fit.alpha)
+    values, known = tuple((gamma * design.signs)[used].tolist()), _known_codes(problem, fit.alpha)
     return Predictor(problem.cohort.family, fit.intercept, covariates, terms, values, known)
 
 
@@ -57,30 +62,22 @@ class Scorer:
 
     def __init__(self, problem: Problem, cohort: Cohort) -> None:
         self.cohort, self._problem = cohort, problem
-        self._terms, self._signs = _terms(problem, np.arange(len(problem.design.members)))
+        self._places = _places(cohort, problem.tree.code)[problem.design.members.indices]
         self._columns: dict[bool, sparse.csc_array] = {}
 
     def linear(self, fits: Sequence[Fit]) -> Floats:
         """Patients × fits, for fits at one α."""
-        problem, merges = self._problem, fits[0].alpha > 0
+        design, merges = self._problem.design, fits[0].alpha > 0
         if merges not in self._columns:
-            self._columns[merges] = _term_columns(
-                self.cohort, self._terms, _known_codes(problem, fits[0].alpha)
-            )
-        gamma = problem.design.gamma(np.column_stack([fit.b for fit in fits]))
-        return self._columns[merges] @ (gamma * self._signs[:, None]) + covariate_part(fits, self.cohort)
+            start, known = design.members.indptr, _known_codes(self._problem, fits[0].alpha)
+            self._columns[merges] = _term_columns(self.cohort, self._places, start, known)
+        gamma = design.gamma(np.column_stack([fit.b for fit in fits]))
+        return self._columns[merges] @ (gamma * design.signs[:, None]) + covariate_part(fits, self.cohort)
 
 
 def covariate_part(fits: Sequence[Fit], cohort: Cohort) -> Floats:
     effects = np.column_stack([fit.covariate_effects for fit in fits])
     return np.array([fit.intercept for fit in fits]) + cohort.z @ effects
-
-
-def _terms(problem: Problem, nodes: Ints) -> tuple[tuple[tuple[str, ...], ...], Floats]:
-    """For these nodes of the design, the codes whose indicators they multiply, and their signs."""
-    code, members = problem.tree.code, problem.design.members
-    terms = tuple(tuple([code[node] for node in members[j]]) for j in nodes.tolist())
-    return terms, np.array([1.0 if len(term) % 2 else -1.0 for term in terms])
 
 
 def _known_codes(problem: Problem, alpha: float) -> tuple[str, ...] | None:
@@ -89,28 +86,32 @@ def _known_codes(problem: Problem, alpha: float) -> tuple[str, ...] | None:
     return tuple(problem.cohort.codes[j] for j in problem.tree.column[problem.tree.is_leaf].tolist())
 
 
+def _places(cohort: Cohort, names: Sequence[str]) -> Ints:
+    """In this order: each node's branch, each node's own code, and one for names that nobody here has."""
+    index, size = cohort.hierarchy.index, len(cohort.hierarchy)
+
+    def other(name: str) -> int:
+        return size + (index.get(name.removesuffix(OWN_LEAF), size) if name.endswith(OWN_LEAF) else size)
+
+    return np.array([index[name] if name in index else other(name) for name in names], np.int64)
+
+
 def _term_columns(
-    cohort: Cohort, terms: Sequence[tuple[str, ...]], known_codes: Sequence[str] | None
+    cohort: Cohort, places: Ints, start: Ints, known_codes: Sequence[str] | None
 ) -> sparse.csc_array:
+    """Term j is the product of the indicators at places[start_j : start_j+1]."""
     hierarchy, nodes = cohort.hierarchy, cohort.code_nodes
     if known_codes is not None:
         known = set(known_codes)
         nodes = np.where([code in known for code in cohort.codes], nodes, -1)
-    # Columns: each node's branch, then each node's own code, then one for names that nobody here has.
-    size = len(hierarchy)
-    own = lineage(np.full(size + 1, -1), nodes)
+    own = lineage(np.full(len(hierarchy) + 1, -1), nodes)
     reach = sparse.hstack([lineage(hierarchy.parent, nodes), own], format="csc")
-
-    def column(name: str) -> int:
-        if name not in hierarchy.index and name.endswith(OWN_LEAF):
-            return size + hierarchy.index.get(name.removesuffix(OWN_LEAF), size)
-        return hierarchy.index.get(name, 2 * size)
-
-    named = np.array([column(name) for term in terms for name in term], np.int64)
-    needed, members = np.unique(named, return_inverse=True)
+    needed, members = np.unique(places, return_inverse=True)
     indicators = (cohort.x @ reach[:, needed]).tocsc()
-    start = np.cumsum([0, *map(len, terms)])
     indptr, rows = products(
-        indicators.indptr.astype(np.int64), indicators.indices.astype(np.int32), start, members
+        indicators.indptr.astype(np.int64),
+        indicators.indices.astype(np.int32),
+        start.astype(np.int64),
+        members,
     )
-    return sparse.csc_array((np.ones(len(rows), np.float32), rows, indptr), shape=(cohort.n, len(terms)))
+    return sparse.csc_array((np.ones(len(rows), np.float32), rows, indptr), shape=(cohort.n, len(start) - 1))

@@ -15,7 +15,7 @@ from tsla_core.model.expansion import Design, expand
 from tsla_core.model.kernels.values import Penalty
 from tsla_core.model.matrix import Subtrees
 from tsla_core.model.options import ModelOptions
-from tsla_core.model.pattern import Pattern, make_pattern
+from tsla_core.model.pattern import Pattern, make_pattern, partition
 from tsla_core.model.rows import solver_for
 from tsla_core.model.solver import Fit, Solver, ungrouped
 from tsla_core.model.spg import fit_spg
@@ -100,6 +100,14 @@ class Problem:
         return shares > (shares.mean() if threshold and len(shares) > 1 else 0)
 
     def read(self, fit: Fit, threshold: bool = True) -> Pattern:
+        return make_pattern(self.tree, *self._open_and_effects(fit, threshold), self.cohort.x, self.cohort.y)
+
+    def count_features(self, fit: Fit) -> int:
+        """Of what `read` gives."""
+        is_open, effect = self._open_and_effects(fit, True)
+        return int(np.count_nonzero(effect[np.unique(partition(self.tree, is_open)[self.tree.is_leaf])]))
+
+    def _open_and_effects(self, fit: Fit, threshold: bool) -> tuple[Bools, Floats]:
         tree, effect = self.tree, fit.b[self.design.native]
         is_open = ~tree.is_leaf
         if fit.alpha > 0:
@@ -109,7 +117,7 @@ class Problem:
         for level in reversed(tree.levels[1:]):
             parents = tree.parent[level]
             has_effect[parents[has_effect[level] & ~is_open[parents]]] = True
-        return make_pattern(tree, is_open, effect * has_effect, self.cohort.x, self.cohort.y)
+        return is_open, effect * has_effect
 
 
 def lambda_grid(largest: float, count: int = 30, lowest_ratio: float = 0.02) -> Floats:

@@ -28,13 +28,17 @@ class Quadratic:
 
     def add_product(self, going: Sequence[Plan], back: Sequence[Plan], p: Floats, out: Floats) -> None:
         """out += the Hessian times p. Each part has a plan for p, and one for the directions that matter."""
+        self.add_rows(going, back, p, out)
+        take_covariates(self.lower, self.crossed, p, np.empty(len(self.shift)), out)
+
+    def add_rows(self, going: Sequence[Plan], back: Sequence[Plan], p: Floats, out: Floats) -> None:
+        """The same, with the covariates held."""
         if len(going) == 1:
             add_product(self.hessians[0], self.shared, going[0], back[0], p, out)
         else:
             more = np.zeros(len(p))
             each(add_product, self.hessians, (None, None), going, back, (p, p), (out, more))
             out += more
-        take_covariates(self.lower, self.crossed, p, np.empty(len(self.shift)), out)
 
     def absorbed(self, change: Floats) -> Floats:
         """What is to be taken off the covariates' coefficients after a change of b."""

@@ -50,7 +50,7 @@ def merged_rows(cohort: Cohort, options: ModelOptions, rank: Ints | None = None)
     first_code = np.append(x.indices, 0)[x.indptr[:-1]] * (np.diff(x.indptr) > 0)
     order = np.lexsort([key[rows] for key in (codes, first_code, rank) if key is not None])
     weight = np.bincount(group, row_weights(cohort, options)).astype(float)
-    return rows[order], kind(cohort.take(rows[order]), weight[order])
+    return rows[order], kind(cohort.nameless().take(rows[order]), weight[order])
 
 
 def row_weights(cohort: Cohort, options: ModelOptions) -> Floats:

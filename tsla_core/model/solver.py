@@ -101,7 +101,7 @@ class Solver:
             point = self.origin(len(unit.c))
         else:
             point = _continued(warm, penalty, lam) if warm.alpha == alpha else _turned(warm, penalty)
-        if not is_compiled(conjugate.turn):
+        if not is_compiled(conjugate.iterate):
             progress(0.0, "Preparing the solver (some seconds, once after installation)")
             trial = Descent(self.data, penalty, point)  # so that the time below leaves the compilation out
             for _ in range(2):

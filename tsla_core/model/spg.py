@@ -23,7 +23,7 @@ def fit_spg(solver: Solver, design: Design, unit: Penalty, alpha: float, lam: fl
         )
     started = perf_counter()
     data, loss, penalty = solver.data, solver.data.loss, scaled(unit, lam)
-    q, m = len(data.z), len(design.members)
+    q, m = len(data.z), len(design.parent)
     down = lineage(design.parent, np.arange(m)).astype(float)  # b = down @ γ
     up = down.T.tocsr()
     c = np.repeat(penalty.c, design.group_sizes) if alpha else np.zeros(m)

@@ -82,36 +82,40 @@ def counted_tree(cohort: Cohort, used: Bools) -> Tree:
 
 
 def _bare_tree(cohort: Cohort, used: Bools) -> Tree:
-    hierarchy = cohort.hierarchy
-    columns = np.flatnonzero(used)
-    column_of = dict(zip(cohort.code_nodes[columns].tolist(), columns.tolist(), strict=True))
-    below: dict[int, list[int]] = {}
-    for node in np.unique(lineage(hierarchy.parent, cohort.code_nodes[columns]).indices)[1:].tolist():
-        below.setdefault(int(hierarchy.parent[node]), []).append(node)
+    hierarchy, columns = cohort.hierarchy, np.flatnonzero(used)
+    above, size = hierarchy.parent, len(hierarchy)
+    column_of, is_present = np.full(size, -1), np.zeros(size, bool)
+    column_of[cohort.code_nodes[columns]] = columns
+    is_present[lineage(above, cohort.code_nodes[columns]).indices] = True
+    below = np.flatnonzero(is_present)[1:]
+    n_children = np.bincount(above[below], minlength=size)
+    lowest, links = np.arange(size), below[(n_children == 1)[above[below]] & (column_of < 0)[above[below]]]
+    lowest[above[links]] = links
+    while (lowest[lowest] != lowest).any():
+        lowest = lowest[lowest]
 
-    code, description, parent, column = [], [], [], []
-    queue = [(0, -1, False)]
-    for position, (node, above, own_leaf) in enumerate(queue):  # the queue grows as it is read
-        while node not in column_of and len(below[node]) == 1:
-            node = below[node][0]
-        children = [] if own_leaf else below.get(node, [])
-        text = hierarchy.description[node]
-        code.append(hierarchy.code[node] + OWN_LEAF * own_leaf)
-        description.append(", ".join(filter(None, [text, "not further specified"])) if own_leaf else text)
-        parent.append(above)
-        column.append(-1 if children else column_of[node])
-        if children and node in column_of:
-            queue.append((node, position, True))
-        queue.extend((child, position, False) for child in children)
+    # A node's own code stands first among its children, and is numbered size + the node.
+    own = np.flatnonzero((column_of >= 0) & (n_children > 0))
+    heads, entries = np.append(own, above[below]), np.append(size + own, lowest[below])
+    levels, parents, place, count = [lowest[:1]], [np.array([-1])], np.full(2 * size, -1), 0
+    while len(level := levels[-1]):
+        place[level] = count + np.arange(len(level))
+        children = np.flatnonzero(place[heads] >= count)
+        children = children[np.argsort(place[heads[children]], kind="stable")]
+        levels.append(entries[children])
+        parents.append(place[heads[children]])
+        count += len(level)
 
-    return Tree(
-        tuple(code),
-        tuple(description),
-        np.array(parent, np.int32),
-        np.array(column, np.int32),
-        np.empty(0, int),
-        None,
+    is_own, nodes = np.divmod(np.concatenate(levels), size)
+    code, description = (
+        [texts[u] for u in nodes.tolist()] for texts in (hierarchy.code, hierarchy.description)
     )
+    for leaf in np.flatnonzero(is_own).tolist():
+        code[leaf] += OWN_LEAF
+        description[leaf] = ", ".join(filter(None, [description[leaf], "not further specified"]))
+    column = np.where(is_own | (n_children[nodes] == 0), column_of[nodes], -1).astype(np.int32)
+    parent = np.concatenate(parents).astype(np.int32)
+    return Tree(tuple(code), tuple(description), parent, column, np.empty(0, int), None)
 
 
 def count_patients(tree: Tree, cohort: Cohort) -> tuple[Tree, sparse.csc_array]:

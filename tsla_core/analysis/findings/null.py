@@ -4,14 +4,13 @@ from collections.abc import Callable
 from typing import TypeVar
 
 import numpy as np
-from joblib import effective_n_jobs
 from scipy import sparse
 from scipy.special import ndtr
 
 from tsla_core.analysis.inference.adjustment import Adjustment
 from tsla_core.analysis.inference.dependence import groupings, pair_products
 from tsla_core.analysis.inference.factor_fit import aliased_columns, with_intercept
-from tsla_core.analysis.parallel import Workers, run_all
+from tsla_core.analysis.parallel import Workers, cores_of, run_all
 from tsla_core.arrays import Floats, Ints
 from tsla_core.cohort import Cohort
 from tsla_core.families import likelihood_of, regression
@@ -132,7 +131,7 @@ class Draws:
         size = 40 if self._n <= _MANY_ROWS else 8
         batches = [(batch, size) for batch in range(1, 1 + count // size)]
         if workers.scheduler is None and self._n > _MANY_ROWS:  # each core holds a batch
-            workers = Workers(min(effective_n_jobs(workers.jobs), max(1, _ROWS_AT_ONCE // self._n)))
+            workers = Workers(min(cores_of(workers.jobs), max(1, _ROWS_AT_ONCE // self._n)))
         return run_all(task, batches, workers, progress, "Finding the noise level")
 
     def _pilot(self) -> Floats:

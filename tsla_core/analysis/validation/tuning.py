@@ -66,7 +66,7 @@ def cross_validate(
     workers: Workers | None = None,
     progress: Progress = silent,
 ) -> Tuning:
-    cohort, workers = problem.cohort, workers or Workers()
+    cohort, workers = problem.cohort.nameless(), workers or Workers()
     criterion = choose_criterion(cohort.family, criterion)
     learner, folds = learners.tsla(problem.options, alphas), split(cohort, N_FOLDS, seed)
     found = search(learner, Tsla(problem), folds, criterion, workers, stage(progress, 0, 0.9))
@@ -205,7 +205,7 @@ def _path(
 
 
 def _count_features(problem: Problem, alpha: float, lam: float) -> int:
-    return len(problem.read(problem.fit(alpha, lam)).features)
+    return problem.count_features(problem.fit(alpha, lam))
 
 
 def tuned_fit(

@@ -1,14 +1,16 @@
-"""Conjugate gradients between two products with the design. model/direction.py has the system."""
+"""Conjugate gradients. model/direction.py has the system."""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from tsla_core.arrays import Floats, Ints
+from tsla_core.model.kernels.cox import Shared
 from tsla_core.model.kernels.dense import add, dot, solve
 from tsla_core.model.kernels.jit import brief_kernel, inner, lean_kernel
 from tsla_core.model.kernels.manifold import Factor, solve_tree
-from tsla_core.model.kernels.values import Penalty
+from tsla_core.model.kernels.newton import Hessian, add_product
+from tsla_core.model.kernels.values import Penalty, Plan
 
 
 class Correction(NamedTuple):
@@ -26,7 +28,7 @@ class Iteration(NamedTuple):
     residual: Floats
     step: Floats
     p: Floats  # the direction
-    product: Floats  # the system times p, but for the rows' share, which the caller adds
+    product: Floats  # the system times p, but for the loss's Hessian, which is added after each turn
     room: Floats  # 3 × m zeros
     along: Floats  # room for each group
     sizes: Floats  # of the residual: the last, and the one that is enough. Both are 0 at the start.
@@ -59,7 +61,32 @@ def _correct(correction: Correction, solved: Floats, residual: Floats, out: Floa
 
 
 @lean_kernel
-def turn(
+def iterate(
+    penalty: Penalty,
+    factor: Factor,
+    correction: Correction,
+    own: Floats,
+    covariates: tuple[Floats, Floats, Floats],
+    hessian: Hessian,
+    shared: Shared | None,
+    plan: Plan,
+    accuracy: float,
+    products: int,
+    at: Iteration,
+) -> bool:
+    """Turns, with up to this many products between them. Does it want one more? `add_product` gives that."""
+    for done in range(products + 1):
+        if done:
+            add_product(hessian, shared, plan, plan, at.p, at.product)
+        if at.sizes[0]:
+            take_covariates(covariates[0], covariates[1], at.p, covariates[2], at.product)
+        if not _turn(penalty, factor, correction, own, accuracy, at):
+            return False
+    return True
+
+
+@inner
+def _turn(
     penalty: Penalty, factor: Factor, correction: Correction, own: Floats, accuracy: float, at: Iteration
 ) -> bool:
     """Go to the least point along p, and take the next p, if one is needed. `own` is the loss's diagonal."""

@@ -1,111 +1,137 @@
 """Derived columns: the subsets of a parent's children that patients have together."""
 
+from typing import NamedTuple
+
 import numpy as np
 
-from tsla_core.arrays import Ints
-from tsla_core.model.kernels.jit import lean_kernel
+from tsla_core.arrays import Bools, Ints
+from tsla_core.model.kernels.jit import inner, lean_kernel
 
 
-def shared_rows(indptr: Ints, rows: Ints, parent: int, first: int, last: int, slot: Ints) -> tuple[Ints, ...]:
-    """The patients with two or more of the children `first` to `last`, from the indicators as CSC.
+class Lines(NamedTuple):
+    """For each node in turn, a line for each patient with two or more of its children."""
 
-    Gives those rows, and their children (counted from `first`) as CSR. `slot` is n zeros, and stays so.
-    """
-    shared, start = np.zeros((2, indptr[parent + 1] - indptr[parent] + 1), np.int32)
-    children = np.empty(indptr[last] - indptr[first], np.int32)
-    count = _shared_rows(indptr, rows, parent, first, last, slot, shared, start, children)
-    return shared[:count], start[: count + 1], children[: start[count]]
+    first_line: Ints  # of each node
+    row: Ints  # each line's patient
+    start: Ints  # with `children`, the lines as CSR
+    children: Ints  # counted from the node's first
+
+
+class Subsets(NamedTuple):
+    """The root; then for each parent its single children, and the subsets of them."""
+
+    prefix: Ints  # a subset is this earlier one, or -1 for none, and one more node
+    last: Ints
+    edge: Ints  # where each subset's entries begin
+    entries: Ints  # the place, in `Lines.children`, of the subset's last child in one line
+
+
+def shared_rows(indptr: Ints, rows: Ints, first_child: Ints, n: int) -> Lines:
+    """From the indicators of n patients, as CSC."""
+    row, start = np.zeros((2, len(rows) // 2 + 1), np.int32)
+    first_line, children = np.zeros(len(first_child), np.int64), np.empty(len(rows), np.int32)
+    _share(indptr, rows, first_child, np.zeros(n, np.int32), Lines(first_line, row, start, children))
+    count = first_line[-1]
+    return Lines(first_line, row[:count], start[: count + 1], children[: start[count]])
 
 
 @lean_kernel
-def _shared_rows(
-    indptr: Ints,
-    rows: Ints,
-    parent: int,
-    first: int,
-    last: int,
-    slot: Ints,
-    shared: Ints,
-    start: Ints,
-    children: Ints,
-) -> int:
-    for entry in range(indptr[first], indptr[last]):
-        slot[rows[entry]] += 1
-    count = 0
-    for entry in range(indptr[parent], indptr[parent + 1]):
-        row = rows[entry]
-        if slot[row] < 2:
-            slot[row] = 0
-        else:
-            shared[count] = row
-            start[count + 1] = start[count] + slot[row]
-            slot[row] = start[count] + 1
-            count += 1
-    for child in range(first, last):
-        for entry in range(indptr[child], indptr[child + 1]):
-            if slot[rows[entry]]:
-                children[slot[rows[entry]] - 1] = child - first
+def _share(indptr: Ints, rows: Ints, first_child: Ints, slot: Ints, out: Lines) -> None:
+    first_line, shared, start, children = out
+    for parent in range(len(first_child) - 1):
+        first, last, count = first_child[parent], first_child[parent + 1], first_line[parent]
+        if indptr[last] - indptr[first] > indptr[parent + 1] - indptr[parent]:
+            for entry in range(indptr[first], indptr[last]):
                 slot[rows[entry]] += 1
-    for i in range(count):
-        slot[shared[i]] = 0
-    return count
+            for entry in range(indptr[parent], indptr[parent + 1]):
+                row = rows[entry]
+                if slot[row] < 2:
+                    slot[row] = 0
+                else:
+                    shared[count] = row
+                    start[count + 1] = start[count] + slot[row]
+                    slot[row] = start[count] + 1
+                    count += 1
+            for child in range(first, last):
+                for entry in range(indptr[child], indptr[child + 1]):
+                    if slot[rows[entry]]:
+                        children[slot[rows[entry]] - 1] = child - first
+                        slot[rows[entry]] += 1
+            for line in range(first_line[parent], count):
+                slot[shared[line]] = 0
+        first_line[parent + 1] = count
 
 
-def grow_subsets(
-    start: Ints, children: Ints, k: int, pairs_only: bool, fewest: int, most: int
-) -> tuple[Ints, ...]:
-    """The subsets seen in at least `fewest` rows of `shared_rows`. It gives up after `most` + 1 of them.
+def grow_subsets(shared: Lines, first_child: Ints, is_limited: Bools, fewest: int, most: int) -> Subsets:
+    """All that are seen, or under a limited node the pairs that are seen in `fewest` lines.
 
-    Subsets 0 to k − 1 are the single children; a later one is an earlier one, its prefix, and one more
-    child. Gives prefix and child for the later ones, and their rows as CSC.
+    A node with more than `most` subsets is marked as limited too.
     """
-    counts = np.diff(start).astype(np.int64)
-    room = int((counts * (counts + 1) // 2 if pairs_only else (1 << counts) - 1).sum())
-    row_of = np.repeat(np.arange(len(counts), dtype=np.int32), counts)
-    edge, prefix, added = np.zeros((3, 2 * k + min(most, room) + 1), np.int32)
-    # An entry of a subset is the place, in `children`, of its last child in one row.
-    entries = np.empty(room, np.int32)
-    entries[: len(children)] = np.argsort(
-        children.astype(np.uint16) if k < 2**16 else children, kind="stable"
+    counts = np.diff(shared.start).astype(np.int64)
+    pairs_only = np.repeat(is_limited, np.diff(shared.first_line))
+    room = int(np.where(pairs_only, counts * (counts + 1) // 2, (1 << counts * ~pairs_only) - 1).sum())
+    k = np.diff(first_child)
+    size = len(first_child) + min(room, int(np.maximum(most + k, k * k // 2)[k > 1].sum()))
+    out = Subsets(*np.zeros((3, size), np.int32), np.empty(room, np.int32))
+    ends, cursor = np.repeat(shared.start[1:], counts), np.empty(k.max(), np.int32)
+    count = _grow_all(shared, ends, first_child, is_limited, fewest, most, cursor, out)
+    return Subsets(
+        out.prefix[:count], out.last[:count], out.edge[: count + 1], out.entries[: out.edge[count]]
     )
-    edge[1 : k + 1] = np.bincount(children, minlength=k).cumsum()
-    ends, cursor = start[1:][row_of], np.empty(k, np.int32)
-    count = _grow(ends, children, pairs_only, fewest, most, cursor, entries, edge, prefix, added)
-    return prefix[k:count], added[k:count], edge[k : count + 1], row_of[entries[edge[k] : edge[count]]]
 
 
 @lean_kernel
-def _grow(
+def _grow_all(
+    shared: Lines,
     ends: Ints,
-    children: Ints,
-    pairs_only: bool,
+    first_child: Ints,
+    is_limited: Bools,
     fewest: int,
     most: int,
     cursor: Ints,
-    entries: Ints,
-    edge: Ints,
-    prefix: Ints,
-    added: Ints,
+    out: Subsets,
 ) -> int:
-    subset, count, k = 0, len(cursor), len(cursor)
-    while subset < (k if pairs_only else count) and count - k <= most:
+    (first_line, _, start, children), (prefix, _, edge, entries) = shared, out
+    prefix[0], count = -1, 1
+    for node in range(len(is_limited)):
+        first, base = first_child[node], count
+        k, begin, end = first_child[node + 1] - first, start[first_line[node]], start[first_line[node + 1]]
         for child in range(k):
             cursor[child] = 0
-        for entry in range(edge[subset], edge[subset + 1]):
-            for place in range(entries[entry] + 1, ends[entries[entry]]):
-                cursor[children[place]] += 1
-        for child in range(k):
-            seen, cursor[child] = cursor[child], -1
-            if seen >= fewest:
-                prefix[count], added[count], cursor[child] = subset, child, edge[count]
-                edge[count + 1] = edge[count] + seen
-                count += 1
-        for entry in range(edge[subset], edge[subset + 1]):
-            for place in range(entries[entry] + 1, ends[entries[entry]]):
-                if cursor[children[place]] >= 0:
-                    entries[cursor[children[place]]] = place
+        for place in range(begin, end):
+            cursor[children[place]] += 1
+        count = _open(out, count, -1, first, cursor[:k], 0)
+        for place in range(begin, end):
+            entries[cursor[children[place]]] = place
+            cursor[children[place]] += 1
+        subset = base if end > begin else count
+        while subset < (base + k if is_limited[node] else count):
+            for child in range(k):
+                cursor[child] = 0
+            for entry in range(edge[subset], edge[subset + 1]):
+                for place in range(entries[entry] + 1, ends[entries[entry]]):
                     cursor[children[place]] += 1
-        subset += 1
+            count = _open(out, count, subset, first, cursor[:k], fewest if is_limited[node] else 1)
+            for entry in range(edge[subset], edge[subset + 1]):
+                for place in range(entries[entry] + 1, ends[entries[entry]]):
+                    if cursor[children[place]] >= 0:
+                        entries[cursor[children[place]]] = place
+                        cursor[children[place]] += 1
+            subset += 1
+            if count - base - k > most and not is_limited[node]:
+                is_limited[node], subset, count = True, base, base + k
+    return count
+
+
+@inner
+def _open(out: Subsets, count: int, prefix: int, first: int, cursor: Ints, fewest: int) -> int:
+    """A subset for each child that is seen often enough. `cursor` goes from counts to their places, or -1."""
+    for child in range(len(cursor)):
+        seen, cursor[child] = cursor[child], -1
+        if seen >= fewest:
+            out.prefix[count], out.last[count], cursor[child] = prefix, first + child, out.edge[count]
+            out.edge[count + 1] = out.edge[count] + seen
+            count += 1
     return count
 
 
