@@ -1,7 +1,6 @@
 """The whole of `tsla fit`, from its start to its last export, against release 1.0.0 from git's history."""
 
 import io
-import os
 import subprocess
 import sys
 import tarfile
@@ -13,6 +12,7 @@ from tempfile import TemporaryDirectory
 from time import perf_counter
 
 from benchmarks.common import Row, at_most, faster, shared
+from benchmarks.driver import users_environment
 
 RELEASE = "d990115"
 
@@ -26,7 +26,8 @@ class Installation:
     def __init__(self, source: Path, scratch: Path) -> None:
         compile_dir(source / "tsla_core", quiet=1)  # as pip does
         self._scratch = scratch
-        self._environment = os.environ | {"PYTHONPATH": str(source), "TSLA_CACHE": str(scratch / "cache")}
+        own = {"PYTHONPATH": str(source), "TSLA_CACHE": str(scratch / "cache")}
+        self._environment = users_environment() | own
 
     def seconds(self, *arguments: str | Path) -> float:
         command = [sys.executable, "-P", "-m", "tsla_core", "fit", *arguments, "--out", self._scratch / "out"]

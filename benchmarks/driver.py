@@ -31,6 +31,11 @@ def find_chromium() -> str | None:
     return os.environ.get("TSLA_CHROMIUM") or next(filter(None, found), None)
 
 
+def users_environment() -> dict[str, str]:
+    """Without the limits on threads that the benchmarks set for themselves, and that no user sets."""
+    return {name: value for name, value in os.environ.items() if not name.endswith("_NUM_THREADS")}
+
+
 @contextmanager
 def serve(
     command: Sequence[str] = (sys.executable, "-m", "tsla_core", "--no-browser", "--port"),
@@ -43,7 +48,7 @@ def serve(
         probe.bind(("127.0.0.1", 0))
         port = probe.getsockname()[1]
     with open(log or os.devnull, "wb") as output:
-        env = {**os.environ, **(environment or {})}
+        env = {**users_environment(), **(environment or {})}
         server = subprocess.Popen([*command, str(port)], cwd=folder, env=env, stdout=output, stderr=output)
         try:
             deadline = time.monotonic() + 120

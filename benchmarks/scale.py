@@ -16,6 +16,7 @@ from pyarrow import csv
 from scipy.special import expit
 
 from benchmarks.common import Row, at_most
+from benchmarks.driver import users_environment
 from tsla_core.codes.catalogues import catalogue
 from tsla_core.codes.systems import system
 
@@ -97,6 +98,8 @@ def _fit(n: int, is_long: bool) -> tuple[float, float, int]:
         flags = ["--outcome", "died", "--covariates", "age,female", "--auto", "--out", "out"]
         command = [sys.executable, "-m", "tsla_core", "fit", *files, *flags]
         began = perf_counter()
-        peak = subprocess.check_output([sys.executable, "-c", _LAUNCHER, *command], cwd=folder)
+        peak = subprocess.check_output(
+            [sys.executable, "-c", _LAUNCHER, *command], cwd=folder, env=users_environment()
+        )
         seconds, unit = perf_counter() - began, 1 if os.uname().sysname == "Darwin" else 1024
         return seconds, int(peak) * unit / 1e9, len(pd.read_csv(Path(folder, "out", "features.csv")))

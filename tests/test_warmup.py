@@ -3,6 +3,8 @@ import os
 import subprocess
 import sys
 
+from benchmarks.driver import users_environment
+
 SCRIPT = """
 import gc, json, sys
 from numba.core.dispatcher import Dispatcher
@@ -35,3 +37,27 @@ def test_only_the_kernels_in_use_are_compiled_and_each_for_one_signature():
     )
     assert with_helper == penalised and collects
     assert all(count == 1 for name, count in penalised.items() if not name.startswith("moments"))
+
+
+def test_the_command_limits_the_threads_of_the_linear_algebra_before_it_is_loaded(tmp_path):
+    script = """
+import sys, tsla_core.cli, tsla_core.ui.server, tsla_core.ui.navigation
+assert "numpy" not in sys.modules
+assert tsla_core.cli.main(sys.argv[1:]) == 2
+import threadpoolctl
+pools = threadpoolctl.threadpool_info()
+assert "numpy" in sys.modules and all(p["num_threads"] == 1 for p in pools if p["internal_api"] == "openblas")
+"""
+    command = [
+        sys.executable,
+        "-c",
+        script,
+        "fit",
+        tmp_path / "absent.csv",
+        "--outcome",
+        "y",
+        "--out",
+        tmp_path,
+    ]
+    done = subprocess.run(command, env=users_environment(), capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr

@@ -4,7 +4,6 @@ from dataclasses import dataclass
 from typing import Literal, get_args
 
 from tsla_core.errors import InputError
-from tsla_core.typed import check_fields
 
 Content = Literal["both", "map", "rows"]
 Size = Literal["183mm", "89mm", "slide"]
@@ -34,6 +33,8 @@ class FigureOptions:
     most_factors: int | None = None
 
     def __post_init__(self) -> None:
+        from tsla_core.typed import check_fields  # the flags import this file, and must not load NumPy
+
         check_fields(self)
         if self.dpi not in DPIS:
             raise InputError(f"The resolution is 300 or 600 dpi, not {self.dpi}.")
