@@ -1,6 +1,7 @@
 """Unpenalised regression in any family, by Newton's method."""
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from scipy import linalg
@@ -13,7 +14,7 @@ from tsla_core.progress import Progress, silent
 
 _LONGEST_STEP = 3.0  # in a log ratio
 _SLOW = 0.2  # an iteration that leaves more than this share of the rise calls for the exact information
-_WIDE, _SLOW_IF_WIDE = 400, 0.5  # of so many columns, the information costs ten iterations
+WIDE, _SLOW_IF_WIDE = 400, 0.5  # of so many columns, the information costs ten iterations
 _ALIASED = 1e-8  # the share of a column's variance that earlier columns must leave
 
 
@@ -37,8 +38,8 @@ class _Inverse:
 
     def times(self, vector: Floats) -> Floats:
         if self._is_factor and len(vector):
-            half = linalg.blas.dtrsv(self._start, vector, lower=True)
-            product = linalg.blas.dtrsv(self._start, half, lower=True, trans=True)
+            solve = partial(linalg.get_blas_funcs("trsv", [self._start]), self._start, lower=True)
+            product = solve(solve(vector), trans=True).astype(np.float64)
         else:
             product = self._start @ vector
         for step, other in zip(self._steps, self._others, strict=True):
@@ -84,20 +85,29 @@ def maximise(
     def slope() -> Floats:
         return design.back(likelihood.residual(local)) + has_prior * prior_slope(point) - ridge * point
 
-    def exact() -> _Inverse:
+    def afresh(is_last: bool) -> tuple[_Inverse, bool]:
+        """The inverse here, and whether it is exact."""
         information = likelihood.information(design, local)
         information[np.diag_indices(design.size)] += has_prior * prior_curvature(point) + ridge
-        return _Inverse(cholesky(information), True)
+        if is_wide and not is_last and (factor := _single_cholesky(information)) is not None:
+            return _Inverse(factor, True), False
+        return _Inverse(cholesky(information), True), True
 
-    slow = _SLOW if is_rough or design.size < _WIDE else _SLOW_IF_WIDE
+    is_wide = design.size >= WIDE and not is_rough
+    slow = _SLOW_IF_WIDE if is_wide else _SLOW
     point, (local, value), before = start, at(start), np.inf
-    gradient, inverse, is_exact = slope(), exact() if guess is None else _Inverse(guess, False), guess is None
+    gradient, (inverse, is_exact) = (
+        slope(),
+        afresh(False) if guess is None else (_Inverse(guess, False), False),
+    )
     for iteration in range(150):
         progress(iteration / (iteration + 5), "Estimating the intervals")
         rise = float(gradient @ (step := inverse.times(gradient)))
-        is_done = 0 <= rise < tolerance
-        if not is_exact and (not is_rough if is_done else not 0 < rise < slow * before):
-            inverse, is_exact = exact(), True
+        if not (is_exact or 0 <= rise < max(tolerance, slow * before)):
+            inverse, is_exact = afresh(False)
+            rise = float(gradient @ (step := inverse.times(gradient)))
+        if rise < tolerance and not (is_exact or is_rough):
+            inverse, is_exact = afresh(True)
             rise = float(gradient @ (step := inverse.times(gradient)))
         if rise < tolerance:
             return Fitted(point, inverse.matrix(), local, value + rise / 2, True)
@@ -115,7 +125,7 @@ def maximise(
             break
         point, local, value, before, is_exact = point + step, trial, reached, rise, False
         inverse.update(step, gradient - (gradient := slope()))
-    return Fitted(point, exact().matrix(), local, value, rise < 1e-6)
+    return Fitted(point, afresh(True)[0].matrix(), local, value, rise < 1e-6)
 
 
 def cholesky(information: Floats) -> Floats:
@@ -127,6 +137,12 @@ def cholesky(information: Floats) -> Floats:
         if not failed:
             return factor
     raise np.linalg.LinAlgError("The information is not positive definite.")
+
+
+def _single_cholesky(information: Floats) -> Floats | None:
+    """In single precision, at half the cost, if each column is distinct enough. It serves for steps only."""
+    factor, failed = linalg.lapack.spotrf(information.T.astype(np.float32), lower=True, overwrite_a=True)
+    return factor if not failed and (np.diag(factor) ** 2 > 1e-4 * np.diag(information)).all() else None
 
 
 def inverse_from(factor: Floats) -> Floats:

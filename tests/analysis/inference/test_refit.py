@@ -3,15 +3,18 @@ from dataclasses import replace
 import numpy as np
 import pytest
 import statsmodels.api as sm
-from scipy import optimize
+from scipy import optimize, sparse
 from scipy.special import expit
 from statsmodels.discrete.conditional_models import ConditionalLogit
 
 from tests.helpers import cohort_of
 from tsla_core.analysis.fitting import prepare_study
+from tsla_core.analysis.inference.factor_fit import aliased_columns
 from tsla_core.analysis.inference.refit import refit
 from tsla_core.analysis.settings import Settings
 from tsla_core.analysis.validation.folds import split
+from tsla_core.families import likelihood_of
+from tsla_core.families.design import Regressors, Rows
 from tsla_core.model.pattern import make_pattern
 from tsla_core.model.tree import counted_tree
 
@@ -57,6 +60,35 @@ def test_the_prior_agrees_with_data_augmentation_under_separation():
     assert triples(found.covariates, found.features) == pytest.approx(expected, abs=1e-5)
     crude = np.vstack([augmented(y, np.column_stack([ones, column]), 1) for column in x.T])
     assert triples(found.crude) == pytest.approx(crude, abs=1e-5)
+
+
+@pytest.mark.parametrize("likeness", [1, 1e-3])  # single precision cannot tell the second pair apart
+def test_a_refit_of_hundreds_of_rare_factors_agrees_with_data_augmentation(likeness):
+    rng = np.random.default_rng(2)
+    x, z = rng.random((3000, 420)) < np.geomspace(0.003, 0.05, 420), rng.normal(size=(3000, 2))
+    z[:, 1] = z[:, 0] + likeness * z[:, 1]
+    y = (rng.random(3000) < expit(x @ rng.normal(0, 0.5, 420) + z[:, 0] - 1)).astype(float)
+    cohort = flat(x, y, z=z)
+    tree = counted_tree(cohort, np.ones(420, bool))
+    pattern = make_pattern(tree, ~tree.is_leaf, np.full(len(tree), 0.1), cohort.x, y)
+    found = triples(refit(pattern, cohort).features)
+    expected = augmented(y, np.column_stack([np.ones(3000), z, x]), 420)[2:]
+    assert found == pytest.approx(expected[tree.column[1:]], abs=1e-5)
+
+
+@pytest.mark.parametrize("case", ["sound", "covariate is a feature", "nobody is without"])
+def test_among_hundreds_of_factors_the_same_columns_follow_from_others(case):
+    rng = np.random.default_rng(3)
+    x, z = rng.random((3000, 420)) < 0.003, np.column_stack([np.ones(3000), rng.normal(size=3000)])
+    x[:, 11] &= ~x[:, 10]
+    x[:, 7], x[:, 300], x[:, 50] = x[:, 3], x[:, 10] | x[:, 11], False
+    expected = {2 + 7: [2 + 3], 2 + 50: [], 2 + 300: [2 + 10, 2 + 11]}
+    if case == "covariate is a feature":
+        z[:, 1], expected[2 + 20] = x[:, 20], [1]
+    if case == "nobody is without":
+        x[:, 419], expected[2 + 419] = ~x[:, 30], [0, 2 + 30]
+    design = Regressors(z, Rows.of(sparse.csr_array(x)))
+    assert aliased_columns(likelihood_of(flat(x, np.arange(3000) % 2)), design) == expected
 
 
 @pytest.mark.parametrize("risk", [0.001, 0.02, 0.3])

@@ -49,10 +49,29 @@ def with_intercept(likelihood: Likelihood, adjustment: Adjustment) -> tuple[Dens
 
 
 def aliased_columns(likelihood: Likelihood, design: Regressors) -> dict[int, list[int]]:
-    ones = np.ones(len(design.z))
+    """Each column that follows from earlier ones, with those from which it follows."""
+    columns, ones = np.arange(design.size), np.ones(len(design.z))
+    if design.size >= regression.WIDE and likelihood.sets is None:
+        design = design.keeping(columns := _suspects(design))
     gram = design.gram(ones) if likelihood.sets is None else design.within_sets(likelihood.sets, ones)
     gram[np.diag(gram) < 1e-12 * len(ones)] = 0
-    return regression.aliases(gram)
+    return {int(columns[j]): columns[mix].tolist() for j, mix in regression.aliases(gram).items()}
+
+
+def _suspects(design: Regressors) -> Ints:
+    """The covariates, and the features that may take part in a sum of columns that is zero.
+
+    If the patients without features tell the covariates apart, those take no part. Nor then does a feature
+    that is some patient's only one, not counting those already cleared.
+    """
+    row, column, n = design.rows.row, design.rows.indices, len(design.z)
+    plain, is_suspect = design.z[np.diff(design.rows.indptr) == 0], np.ones(design.rows.width, bool)
+    is_sound = (np.linalg.eigvalsh(plain.T @ plain) > 1e-5 * n).all()
+    while is_sound and len(alone := column[(np.bincount(row) == 1)[row]]):
+        is_suspect[alone] = False
+        left = np.flatnonzero(is_suspect[column])
+        row, column = row[left], column[left]
+    return np.flatnonzero(np.append(np.ones(design.q, bool), is_suspect))
 
 
 def fit_factors(
