@@ -117,12 +117,13 @@ class Chooser:
             return self.problem.fit(settings.alpha, lam, progress=fitting)
 
         def at_noise() -> Fit:
-            return self.problem.fit(_OPENING, self.noise_lambda(_OPENING, fitting), progress=fitting)
+            return self.problem.fit(_OPENING, self.noise_lambda(_OPENING, opening), progress=opening)
 
-        first = self._parts.get("first fit", at_noise, progress)
+        opening = stage(fitting, 0, 0.5)
+        first = self._parts.get("first fit", at_noise, opening)
         if (settings.alpha, lam) == (first.alpha, first.lam):
             return first
-        return self.problem.fit(settings.alpha, lam, first, fitting)
+        return self.problem.fit(settings.alpha, lam, first, stage(fitting, 0.5, 1))
 
     def _choose(self, settings: Settings, progress: Progress) -> Chosen:
         def make() -> Chosen:

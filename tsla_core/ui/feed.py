@@ -26,8 +26,8 @@ from tsla_core.ui.failures import explain
 from tsla_core.ui.waiting import has_next_request
 from tsla_core.ui.workspace import Workspace
 
-# Each reply slows the work down, so it waits for what is wanted until a progress bar is due.
-_GLANCE, _GLANCES = 0.04, 14
+# Each reply slows the work down, so it waits for what is wanted for most of a second.
+_GLANCE, _GLANCES = 0.04, 22
 
 
 @dataclass(frozen=True)

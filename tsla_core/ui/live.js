@@ -65,11 +65,16 @@ class Live {
     const isRelease = this.isHeld && !isHeld;
     this.isHeld = isHeld;
     this.activeAt = performance.now();
-    if (this.key !== before) this.waitingSince = null;
+    if (this.key !== before) this.stopWaiting();
     this.draw();
     // A key that is held down, or typing, is a run of changes: the server hears of the last.
     const isRun = !isRelease && ("search" in changes || (this.isReady && ("stop" in changes || "alpha" in changes)));
     this.plan(isRun ? TYPING_MS : 0, isRelease || !(isHeld || isRun));
+  }
+
+  stopWaiting() {
+    clearTimeout(this.wait);
+    [this.wait, this.isLong] = [null, false];
   }
 
   draw() {
@@ -81,7 +86,8 @@ class Live {
     this.hasFailed = Boolean(frame?.error);
     this.isReady = Boolean(frame?.factors) && hasTree;
     this.isComplete = this.hasFailed || (this.isReady && !rowsAreOld && (!state.picked || hasMembers));
-    this.waitingSince = this.isReady || this.hasFailed ? null : (this.waitingSince ?? performance.now());
+    if (this.isReady || this.hasFailed) this.stopWaiting();
+    else this.wait ??= setTimeout(() => ((this.isLong = true), this.draw()), LONG_MS); // the bar needs no reply
     if (this.isReady && !this.isHeld) this.lastReady = { alpha: state.alpha, stop: state.stop };
 
     // What stands outside the figure is of the page's position, and must not be read or downloaded as this one's.
@@ -95,7 +101,6 @@ class Live {
     if (!globalThis.Plotly) return;
 
     const [share, phrase] = reply.progress;
-    const isLong = this.waitingSince !== null && performance.now() - this.waitingSince > LONG_MS;
     say(this.notice, `⚠ ${reply.checks} to read before you report this`);
     this.figure.show({
       tree: this.tree,
@@ -107,7 +112,7 @@ class Live {
       members: hasMembers ? this.members.data : undefined,
       canEdit: reply.canEdit,
       link: reply.hasCurves && this.toCurves,
-      progress: isLong && { share, phrase: phrase || "Computing", canCancel: this.lastReady && !this.isHeld },
+      progress: this.isLong && { share, phrase: phrase || "Computing", canCancel: this.lastReady && !this.isHeld },
       spare: reply.hasRemedy ? WARNING_PX : 0,
       notice: reply.checks > 0 && this.notice,
     });
@@ -156,6 +161,7 @@ class Live {
 
   close() {
     clearTimeout(this.timer);
+    this.stopWaiting();
     this.closed.abort();
     this.figure.close();
     for (const part of document.querySelectorAll('[class*="st-key-follows"]')) part.inert = false;
