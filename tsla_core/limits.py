@@ -21,7 +21,7 @@ def limit_threads() -> None:
 
 def collect_rarely() -> None:
     """For a command. Its libraries make a million lasting objects, and searching those takes a second."""
-    gc.set_threshold(100_000, 1000)
+    gc.set_threshold(1_000_000, 1000)
     atexit.register(gc.freeze)
 
 
