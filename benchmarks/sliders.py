@@ -12,8 +12,8 @@ from benchmarks.driver import Tab, chromium, serve
 UNPREPARED = (
     sys.executable,
     "-c",
-    "import sys, tsla_core.analysis.positions as p; p.within_reach = lambda *_: []; "
-    "from tsla_core.cli import main; sys.exit(main())",
+    "from tsla_core.cli import limit_threads, main; limit_threads(); "  # as `main` does, before NumPy loads
+    "import sys, tsla_core.analysis.positions as p; p.within_reach = lambda *_: []; sys.exit(main())",
     "--no-browser",
     "--port",
 )

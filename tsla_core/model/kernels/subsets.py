@@ -72,7 +72,8 @@ def grow_subsets(shared: Lines, first_child: Ints, is_limited: Bools, fewest: in
     room = int(np.where(pairs_only, counts * (counts + 1) // 2, (1 << counts * ~pairs_only) - 1).sum())
     k = np.diff(first_child)
     size = len(first_child) + min(room, int(np.maximum(most + k, k * k // 2)[k > 1].sum()))
-    out = Subsets(*np.zeros((3, size), np.int32), np.empty(room, np.int32))
+    prefix, last, edge = np.zeros((3, size), np.int32)
+    out = Subsets(prefix, last, edge, np.empty(room, np.int32))
     ends, cursor = np.repeat(shared.start[1:], counts), np.empty(k.max(), np.int32)
     count = _grow_all(shared, ends, first_child, is_limited, fewest, most, cursor, out)
     return Subsets(
