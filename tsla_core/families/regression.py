@@ -96,10 +96,8 @@ def maximise(
     is_wide = design.size >= WIDE and not is_rough
     slow = _SLOW_IF_WIDE if is_wide else _SLOW
     point, (local, value), before = start, at(start), np.inf
-    gradient, (inverse, is_exact) = (
-        slope(),
-        afresh(False) if guess is None else (_Inverse(guess, False), False),
-    )
+    inverse, is_exact = afresh(False) if guess is None else (_Inverse(guess, False), False)
+    gradient = slope()
     for iteration in range(150):
         progress(iteration / (iteration + 5), "Estimating the intervals")
         rise = float(gradient @ (step := inverse.times(gradient)))

@@ -89,6 +89,8 @@ def _bare_tree(cohort: Cohort, used: Bools) -> Tree:
     is_present[lineage(above, cohort.code_nodes[columns]).indices] = True
     below = np.flatnonzero(is_present)[1:]
     n_children = np.bincount(above[below], minlength=size)
+
+    # A node with one child and no code of its own gives way to the lowest of that chain.
     lowest, links = np.arange(size), below[(n_children == 1)[above[below]] & (column_of < 0)[above[below]]]
     lowest[above[links]] = links
     while (lowest[lowest] != lowest).any():

@@ -100,7 +100,7 @@ class Live {
     if (!this.tree) return say(this.figure.headline, frame?.error ?? "Computing this position…");
     if (!globalThis.Plotly) return;
 
-    const [share, phrase] = reply.progress;
+    const [share, phrase] = this.differs(NUMBERS) ? [0, ""] : reply.progress;
     say(this.notice, `⚠ ${reply.checks} to read before you report this`);
     this.figure.show({
       tree: this.tree,
