@@ -35,7 +35,7 @@ def assess_stability(
     if settings.needs_fit and settings.noise_ratio is None:
         settings = replace(settings, lam=result.lam)
     # Each task carries the cohort to its worker, so it does several resamples, and the ids stay behind.
-    fixed = replace(cohort, ids=None), settings, result.pattern.tree
+    fixed = cohort.nameless(), settings, result.pattern.tree
     numbers = range(n_resamples)
     tasks = [(*fixed, numbers[start : start + _AT_ONCE]) for start in numbers[::_AT_ONCE]]
     statuses = np.concatenate(

@@ -55,7 +55,7 @@ def validate(
     is_single = bool(tuned) and cohort.n >= LARGE and n_folds == N_FOLDS
     progress(0.0, "Making the folds")
 
-    folds = split(replace(cohort, ids=None), n_folds, settings.seed)[: 1 if is_single else None]
+    folds = split(cohort.nameless(), n_folds, settings.seed)[: 1 if is_single else None]
     tests = [as_analysed(test, settings) for _, test in folds]
     middle = 0.9 * as_shown / (1 + 2 * len(tuned))
 
