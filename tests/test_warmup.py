@@ -22,6 +22,7 @@ cohort, stages = cohort_in("poisson", 1), []
 for settings in (Settings(auto=True), Settings()):
     prepare_study(cohort, settings).analyse(settings)
     stages.append(loaded())
+warmup._exercise_conjugate()
 warmup._exercise_tree()
 print(json.dumps([*stages, loaded(), gc.isenabled()]))
 """

@@ -9,12 +9,13 @@ import os
 import subprocess
 import sys
 from contextlib import suppress
-from functools import cache
+from functools import cache, partial
 from importlib import import_module
 from pathlib import Path
 from threading import Lock, Thread
 from time import monotonic, sleep
 
+from tsla_core.limits import collect_rarely
 from tsla_core.locations import kernel_cache, start_module
 from tsla_core.progress import Progress
 
@@ -31,10 +32,14 @@ def start_compiling() -> subprocess.Popen[bytes] | None:
 
 
 @cache
-def share_compiling() -> None:
-    """Before a command's first penalised fit: another core compiles the tree's kernels into the cache."""
-    if (marker := _marker("tree")) and not marker.exists() and (os.cpu_count() or 1) > 1:
-        helper = start_module(__name__, "tree")
+def share_compiling(may_be_cox: bool) -> None:
+    """Before a command's first penalised fit: another core compiles the tree's kernels into the cache.
+
+    It begins with the slowest, the conjugate gradients, of which Cox's loss needs a form of its own.
+    """
+    stages = ["tree"] if may_be_cox else ["conjugate", "tree"]
+    if (marker := _marker(stages[0])) and not marker.exists() and (os.cpu_count() or 1) > 1:
+        helper = start_module(__name__, *stages)
         atexit.register(helper.wait)
         atexit.register(helper.terminate)  # runs first
 
@@ -112,8 +117,33 @@ def _exercise(stage: str) -> None:
     study.model(*study.analyse(settings)).linear(cohort)
 
 
+def _exercise_conjugate() -> None:
+    import numpy as np
+    from scipy import sparse
+
+    from tsla_core.model.kernels import conjugate, manifold, newton
+    from tsla_core.model.kernels.values import Penalty
+    from tsla_core.model.matrix import Matrix
+
+    one, table, none = np.ones(1), np.ones((1, 1)), np.zeros(0, np.int64)
+    x = Matrix(sparse.csc_array(table), np.arange(1), np.arange(1))
+    conjugate.iterate(
+        Penalty(np.arange(1), none, np.zeros(0), one, one),
+        manifold.Factor(*np.ones((8, 1))),
+        conjugate.Correction(none, none, table[:0], table[:0], one, table),
+        one,
+        (table, table, one),
+        newton.Hessian(x.columns, one, np.zeros(3), one),
+        None,
+        x.in_full,
+        1.0,
+        0,
+        conjugate.Iteration(np.zeros(1), one, one, one, np.zeros((3, 1)), one, np.zeros(2)),
+    )
+
+
 def _exercise_tree() -> None:
-    """The kernels that need only a penalty, in the order in which a fit asks for them."""
+    """The kernels that need only a penalty, the slowest first."""
     import numpy as np
 
     from tsla_core.model.kernels import dual, manifold, prox
@@ -121,15 +151,15 @@ def _exercise_tree() -> None:
 
     one = np.ones(1)
     penalty, factor = Penalty(np.arange(2), np.array([-1]), one, one, one), manifold.Factor(*np.ones((8, 1)))
-    dual.is_feasible(penalty, one, 1.0)
-    manifold.factor_tree(penalty, one, one, 1.0, 1.0, factor, np.ones(1), np.ones(1))
     prox.prox(penalty, one, one, np.ones(1), np.ones(1), 1.0)
+    manifold.factor_tree(penalty, one, one, 1.0, 1.0, factor, np.ones(1), np.ones(1))
     dual.are_feasible(penalty, np.ones((1, 1), np.float32), np.arange(1), 1.0)
 
 
 if __name__ == "__main__":
+    collect_rarely()
     for name in sys.argv[1:]:
-        _exercise_tree() if name == "tree" else _exercise(name)
+        {"tree": _exercise_tree, "conjugate": _exercise_conjugate}.get(name, partial(_exercise, name))()
         if done := _marker(name):
             with suppress(OSError):
                 done.touch()

@@ -27,7 +27,7 @@ def run(args: Namespace) -> None:
     saved = read_analysis(args.settings) if args.settings else None
     settings = _settings(args, saved.settings if saved else Settings())
     if settings.needs_fit:
-        warmup.share_compiling()
+        warmup.share_compiling(may_be_cox=bool(args.time or args.index_date or saved))
     view = replace(saved.view if saved else View(), **given(args, View))
     figure = figure_options(args)
     if Path(args.out).exists() and not Path(args.out).is_dir():

@@ -74,44 +74,36 @@ def iterate(
     products: int,
     at: Iteration,
 ) -> bool:
-    """Turns, with up to this many products between them. Does it want one more? `add_product` gives that."""
+    """Each turn goes to the least point along p, and takes the next p. `own` is the loss's diagonal.
+
+    It makes up to so many products between its turns, and says whether it wants another.
+    """
+    residual, step, p, product, room, along, sizes = at
     for done in range(products + 1):
         if done:
-            add_product(hessian, shared, plan, plan, at.p, at.product)
-        if at.sizes[0]:
-            take_covariates(covariates[0], covariates[1], at.p, covariates[2], at.product)
-        if not _turn(penalty, factor, correction, own, accuracy, at):
+            add_product(hessian, shared, plan, plan, p, product)
+        mp, solved, pushed, before = room[0], room[1], residual, sizes[0]
+        if before:
+            take_covariates(covariates[0], covariates[1], p, covariates[2], product)
+            bend = dot(p, product)
+            if not bend > 0:
+                return False
+            add(step, before / bend, p)
+            add(residual, -before / bend, product)
+        solve_tree(penalty, factor, residual, solved, along)
+        if len(correction.modes):
+            pushed = room[2]
+            _correct(correction, solved, residual, pushed)
+            solve_tree(penalty, factor, pushed, solved, along)
+        size = dot(residual, solved)
+        if not size > sizes[1]:
             return False
-    return True
-
-
-@inner
-def _turn(
-    penalty: Penalty, factor: Factor, correction: Correction, own: Floats, accuracy: float, at: Iteration
-) -> bool:
-    """Go to the least point along p, and take the next p, if one is needed. `own` is the loss's diagonal."""
-    residual, step, p, product, room, along, sizes = at
-    mp, solved, pushed, before = room[0], room[1], residual, sizes[0]
-    if before:
-        bend = dot(p, product)
-        if not bend > 0:
-            return False
-        add(step, before / bend, p)
-        add(residual, -before / bend, product)
-    solve_tree(penalty, factor, residual, solved, along)
-    if len(correction.modes):
-        pushed = room[2]
-        _correct(correction, solved, residual, pushed)
-        solve_tree(penalty, factor, pushed, solved, along)
-    size = dot(residual, solved)
-    if not size > sizes[1]:
-        return False
-    memory = size / before if before else 0.0
-    sizes[0], sizes[1] = size, sizes[1] if before else accuracy * size
-    for j in range(len(p)):
-        p[j] = solved[j] + memory * p[j]
-        mp[j] = pushed[j] + memory * mp[j]
-        product[j] = mp[j] - own[j] * p[j]
+        memory = size / before if before else 0.0
+        sizes[0], sizes[1] = size, sizes[1] if before else accuracy * size
+        for j in range(len(p)):
+            p[j] = solved[j] + memory * p[j]
+            mp[j] = pushed[j] + memory * mp[j]
+            product[j] = mp[j] - own[j] * p[j]
     return True
 
 
