@@ -121,6 +121,7 @@ def _exercise_conjugate() -> None:
     import numpy as np
     from scipy import sparse
 
+    from tsla_core.model.branches import NO_CORRECTION
     from tsla_core.model.kernels import conjugate, manifold, newton
     from tsla_core.model.kernels.values import Penalty
     from tsla_core.model.matrix import Matrix
@@ -130,7 +131,7 @@ def _exercise_conjugate() -> None:
     conjugate.iterate(
         Penalty(np.arange(1), none, np.zeros(0), one, one),
         manifold.Factor(*np.ones((8, 1))),
-        conjugate.Correction(none, none, table[:0], table[:0], one, table),
+        NO_CORRECTION,
         one,
         (table, table, one),
         newton.Hessian(x.columns, one, np.zeros(3), one),

@@ -67,6 +67,7 @@ def expand(tree: Tree, indicators: sparse.csc_array) -> Design:
     lengths, line = np.diff(subsets.edge), np.repeat(np.arange(len(counts), dtype=np.int32), counts)
     line = line[subsets.entries]
     # Under a limited parent, the children less their pairs need its own column to add up to their "or".
+    # That is 1 − children + pairs, and a line's subsets count its single children too.
     overlap = (1 - 2 * counts + np.bincount(line, minlength=len(counts))) * is_limited[node]
     own, leaves = np.flatnonzero(overlap), np.flatnonzero(tree.is_leaf)
     blocks = [
